@@ -1,0 +1,1 @@
+"""The DEC engine. It knows a system only through `pyscf_edft.reference.Reference`."""

@@ -1,0 +1,194 @@
+"""A Kohn-Sham reference with local potentials, on a grid whose points carry a quadrature.
+
+An orbital is a function on the grid times a real spherical harmonic, and
+
+    (p r|q s) = sum_k R_k(p r|q s) sum_m <p|C_km|r> <q|C_km|s>.
+
+A 1D system is the special case with l = 0 alone.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+
+from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.errors import InputError
+from pyscf_edft.grid.angular import gaunt, multipoles
+from pyscf_edft.groups import RotationGroup
+from pyscf_edft.reference import PairBlock, Reference, Shell
+
+Self = TypeVar("Self", bound="GridReference")
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The spectrum of one angular momentum, in ascending order."""
+
+    energies: Array
+    orbitals: Array  # [point, n], with the root of the weight included: orthonormal columns
+    shells: Sequence[Shell]  # the lowest orbitals only, if the sums are truncated
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Those orbitals of a list that share one angular momentum."""
+
+    l: int
+    places: Indices  # in the list
+    radial: Array  # [point, distinct shell]
+    column: Indices  # of each orbital in `radial`
+    m: Indices  # counted from 0
+
+
+class GridReference(Reference):
+    """Subclasses set `name`, `group` and `notation`, and say how electrons interact."""
+
+    def __init__(
+        self,
+        points: Array,
+        weights: Array,
+        channels: Sequence[Channel],
+        hx_potential: Array,
+        c_potential: Array,
+    ) -> None:
+        """`channels[l]` has angular momentum l; the potentials are values at the `points`.
+
+        `weights` are volumes, 4πr² dr for an atom, so that the density is `charge / weights`.
+        """
+        self.points, self.weights = points, weights
+        self.channels = tuple(channels)
+        self.hx_potential, self.c_potential = hx_potential, c_potential
+        self.shells = tuple(shell for channel in channels for shell in channel.shells)
+        self.shell_l = (self.shell_sizes - 1) // 2
+        self.radial = np.hstack([each.orbitals[:, : len(each.shells)] for each in channels])
+
+    @abstractmethod
+    def potential_of(self, multipole: int, charges: Array) -> Array:
+        """The interaction's kernel (r_<^k / r_>^(k+1) in an atom) times charges[point, n]."""
+
+    @abstractmethod
+    def lda(self) -> tuple[Array, Array, Array]:
+        """The LDA's v_c, singlet f_xc and triplet f_xc at the points, for this density."""
+
+    @cached_property
+    def charge(self) -> Array:
+        """The number of electrons at each point."""
+        return self.radial**2 @ self.shell_electrons
+
+    def with_correlation(self: Self, potential: Array) -> Self:
+        """A copy with another v_c, given at the points. The orbitals stay as they are."""
+        values = np.asarray(potential, dtype=float)
+        if values.shape != self.points.shape or not np.isfinite(values).all():
+            raise InputError(f"v_c must be {len(self.points)} finite numbers, one for each point")
+        other = copy.copy(self)
+        other.c_potential = values
+        return other
+
+    def local_matrix(self, potential: Array, p: Indices, q: Indices, multipole: int = 0) -> Array:
+        """<p|potential(r) C_km|q> as [m, p, q]."""
+        matrix = np.zeros((len(p), len(q), 2 * multipole + 1))
+        for left, right in product(self._batches(p), self._batches(q)):
+            if multipole in multipoles(left.l, right.l):
+                radial = left.radial.T @ (potential[:, None] * right.radial)
+                matrix[np.ix_(left.places, right.places)] = (
+                    radial[np.ix_(left.column, right.column)][:, :, None]
+                    * gaunt(left.l, right.l, multipole)[np.ix_(left.m, right.m)]
+                )
+        return matrix.transpose(2, 0, 1)
+
+    def v_hx(self, p: Indices, q: Indices) -> Array:
+        return self.local_matrix(self.hx_potential, p, q)[0]
+
+    def v_c(self, p: Indices, q: Indices) -> Array:
+        return self.local_matrix(self.c_potential, p, q)[0]
+
+    def dipole(self, p: Indices, q: Indices) -> Array:
+        return self.local_matrix(self.points, p, q, int(isinstance(self.group, RotationGroup)))
+
+    def exchange_on(self, l: int, functions: Array, shells: Sequence[int] | Indices) -> Array:
+        """The exchange operator of one electron in each orbital of `shells`, on functions of l."""
+        result = np.zeros_like(functions)
+        for shell in shells:
+            orbital, own_l = self.radial[:, [shell]], int(self.shell_l[shell])
+            for k in multipoles(l, own_l):
+                strength = np.sum(gaunt(l, own_l, k)[0] ** 2)
+                result += strength * orbital * self.potential_of(k, orbital * functions)
+        return result
+
+    def mean_field(self, p: Indices, q: Indices) -> Array:
+        full = self.full_shells
+        hartree = self.potential_of(0, self.radial[:, full] ** 2 @ self.shell_electrons[full, None])
+        matrix = np.zeros((len(p), len(q)))
+        for left, right in product(self._batches(p), self._batches(q)):
+            if left.l == right.l:
+                images = hartree * right.radial - self.exchange_on(right.l, right.radial, full)
+                radial = (left.radial.T @ images)[np.ix_(left.column, right.column)]
+                matrix[np.ix_(left.places, right.places)] = radial * (left.m[:, None] == right.m)
+        return matrix
+
+    def coulomb(self, p: Indices, i: Indices) -> Array:
+        # The monopole is enough to rank candidates.
+        outer, inner = (self.radial[:, self.shell_of[orbitals]] ** 2 for orbitals in (p, i))
+        return outer.T @ self.potential_of(0, inner)
+
+    def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
+        integrals = np.zeros((len(pairs), len(p), len(q)))
+        for left, right in product(self._batches(p), self._batches(q)):
+            block = np.zeros((len(pairs), len(left.m), len(right.m)))
+            for rows, radial, angular in self._terms(left, right, pairs):
+                spread = radial[np.ix_(left.column, right.column)]
+                block[rows] += angular[:, left.m][:, :, right.m] * spread
+            integrals[:, left.places[:, None], right.places] = block
+        return integrals
+
+    def pair_blocks(self, shells: Indices, pairs: Indices, budget: int) -> Iterator[PairBlock]:
+        # One orbital stands for each shell; the coupling carries all of its components.
+        batches = self._batches(np.searchsorted(self.shell_of, shells))
+        for left, right in product(batches, repeat=2):
+            terms = list(self._terms(left, right, pairs))
+            if not terms:
+                continue
+            coupling = np.zeros((len(pairs), (2 * left.l + 1) * (2 * right.l + 1), len(terms)))
+            for k, (rows, _, angular) in enumerate(terms):
+                coupling[rows, :, k] = angular.reshape(len(rows), -1)
+            values = np.array([radial for _, radial, _ in terms])
+            row_shells, column_shells = np.sort(shells[left.places]), np.sort(shells[right.places])
+            yield PairBlock(row_shells, column_shells, values, coupling)
+
+    def _terms(
+        self, left: _Batch, right: _Batch, pairs: Indices
+    ) -> Iterator[tuple[Indices, Array, Array]]:
+        """For each pair of shells and each multipole: rows of `pairs`, R_k and the angular part."""
+        shells = self.shell_of[pairs]
+        m = pairs - np.searchsorted(self.shell_of, shells)
+        keys = shells[:, 0] * len(self.shells) + shells[:, 1]
+        fields: dict[tuple[int, int], Array] = {}
+        for key in np.unique(keys).tolist():
+            r, s = divmod(key, len(self.shells))
+            l_r, l_s = int(self.shell_l[r]), int(self.shell_l[s])
+            for k in sorted(set(multipoles(left.l, l_r)) & set(multipoles(right.l, l_s))):
+                rows = np.flatnonzero(keys == key)
+                if (s, k) not in fields:
+                    fields[s, k] = self.potential_of(k, right.radial * self.radial[:, [s]])
+                radial = left.radial.T @ (self.radial[:, [r]] * fields[s, k])
+                first = gaunt(left.l, l_r, k)[:, m[rows, 0]].transpose(1, 0, 2)
+                second = gaunt(right.l, l_s, k)[:, m[rows, 1]].transpose(1, 2, 0)
+                yield rows, radial, first @ second
+
+    def _batches(self, orbitals: Indices) -> list[_Batch]:
+        shells = self.shell_of[orbitals]
+        m = orbitals - np.searchsorted(self.shell_of, shells)
+        batches = []
+        for l in np.unique(self.shell_l[shells]).tolist():
+            places = np.flatnonzero(self.shell_l[shells] == l)
+            distinct, column = np.unique(shells[places], return_inverse=True)
+            batches.append(_Batch(l, places, self.radial[:, distinct], column, m[places]))
+        return batches

@@ -1,0 +1,1 @@
+"""Kohn-Sham references from PySCF mean-field objects and correlated densities."""
