@@ -1,0 +1,138 @@
+"""What the three commands share: their options, their calculation, and their output."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from pyscf import lib
+
+from pyscf_edft import plots
+from pyscf_edft.dec import DEC
+from pyscf_edft.decpt2 import DECPT2
+from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.report import Report
+from pyscf_edft.units import UNITS, unit_named
+from pyscf_edft.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SPINS = {"singlet": True, "triplet": False, "all": None}
+
+# A job returns its report, and how to draw it if the levels alone will not do.
+Job = Callable[[argparse.Namespace], tuple[Report, "Callable[[Figure], None] | None"]]
+
+
+class Parser(argparse.ArgumentParser):
+    """The shared options. `on_grid` adds those that only atoms and 1D models have."""
+
+    def __init__(self, prog: str, description: str, unit: str = "Ha", on_grid: bool = True) -> None:
+        super().__init__(prog, description=description, allow_abbrev=False)
+        self.add_argument("--version", action="version", version=f"pyscf-edft {__version__}")
+        add = self.add_argument_group("states").add_argument
+        add("--nstates", type=int, metavar="N", help="the N lowest multiplets, doubles included")
+        add("--spin", choices=_SPINS, help="singlet is the ground state's spin, triplet the next")
+        add("--states", nargs="+", action="extend", metavar="LABEL", help="these states, by label")
+        add = self.add_argument_group("methods").add_argument
+        add("--first-order", action="store_true", help="leave out second order")
+        add("--qd", action="store_true", help="add quasi-degenerate DEC")
+        self.set_defaults(oep=False, tddft=False, weight_derivative=False)
+        if on_grid:
+            add("--oep", action="store_true", help="add PT2 with its own potential")
+            add("--tddft", action="store_true", help="add TDDFT on the same reference")
+            add("--weight-derivative", action="store_true", help="add the paper's Appendix B term")
+        output = self.add_argument_group("output")
+        names = ", ".join(each.name for each in UNITS)
+        output.add_argument("--unit", default=unit, help=f"{names} (default {unit})")
+        output.add_argument("--plot", metavar="FILE", help="also draw a picture: PNG, PDF or SVG")
+        output.add_argument("--verbose", action="store_true", help="log the steps")
+        add = output.add_mutually_exclusive_group().add_argument
+        add("--json", action="store_true", help="print JSON, in Hartree")
+        add("--csv", action="store_true", help="print CSV")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            raise unknown(action.dest, value, map(str, action.choices))
+
+    def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
+        """Parse, and refuse what can be refused before any work is done."""
+        args, others = self.parse_known_args(argv)
+        if others and others[0].startswith("-"):
+            raise unknown("option", others[0], self._option_string_actions)
+        if others:
+            raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
+        if args.first_order and (args.qd or args.oep or args.weight_derivative):
+            raise InputError("--first-order excludes --qd, --oep and --weight-derivative")
+        if args.states and (args.nstates is not None or args.spin):
+            raise InputError("--states names the states; leave out --nstates and --spin")
+        unit_named(args.unit)
+        if args.plot:
+            plots.check_destination(args.plot)
+        return args
+
+
+def calculate(system: Any, args: argparse.Namespace, **defaults: Any) -> tuple[DEC, Report]:
+    """Run what the options ask for. `defaults` are options of `DEC` that the user's override."""
+    options = dict(defaults, verbose=lib.logger.INFO if args.verbose else lib.logger.WARN)
+    if args.states:
+        options["states"] = [label for text in args.states for label in _split_labels(text)]
+    if args.nstates is not None:
+        options.update(states=None, nstates=args.nstates)
+    if args.spin:
+        options.update(states=None, singlet=_SPINS[args.spin])
+    if args.oep:
+        options["vc"] = "oep"
+    if args.weight_derivative:
+        options["weight_derivative"] = True
+    method = DEC if args.first_order else DECPT2
+    if args.qd:
+        from pyscf_edft.qddec import QDDEC
+
+        method = QDDEC
+    dec = method(system).run(**options, stdout=sys.stderr)
+    report = dec.report()
+    if args.tddft:
+        from pyscf_edft.grid.response import comparison_columns
+
+        report.add_columns(comparison_columns(dec))
+    return dec, report
+
+
+def run(parser: Parser, job: Job, argv: Sequence[str] | None = None) -> int:
+    """Parse, work and print. Only the report goes to standard output. Returns the exit status."""
+    try:
+        args = parser.read(argv)
+        with redirect_stdout(sys.stderr):
+            report, draw = job(args)
+        if args.json:
+            print(report.json())
+        else:
+            print(report.csv(args.unit) if args.csv else report.table(args.unit))
+        if args.plot:
+            plots.save(args.plot, draw or (lambda f: plots.levels(f.subplots(), report, args.unit)))
+    except (InputError, OSError) as error:
+        print(f"{parser.prog}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"{parser.prog}: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _split_labels(text: str) -> list[str]:
+    """Split at the commas and semicolons that stand outside parentheses."""
+    labels, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character in ",;" and depth == 0 and not labels[-1].strip().isdigit():
+            labels.append("")
+        else:
+            labels[-1] += character
+    return [label.strip() for label in labels if label.strip()]

@@ -1,0 +1,112 @@
+"""Finding multiplets: the lowest ones, or those that labels name."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+
+import numpy as np
+
+from pyscf_edft.arrays import Mask
+from pyscf_edft.engine.candidates import candidates
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration
+from pyscf_edft.engine.multiplets import Multiplet, ground_multiplet, multiplets_of
+from pyscf_edft.errors import InputError
+from pyscf_edft.reference import Reference
+from pyscf_edft.text import plain
+
+MAX_STATES = 1000
+MAX_CONFIGURATIONS = 20_000  # that one search may look at
+
+
+class Catalogue:
+    """The multiplets of one reference, each built once. Only `free` shells change occupation."""
+
+    def __init__(self, reference: Reference, free: Mask, max_memory: float) -> None:
+        self.reference, self.free, self.max_memory = reference, free, max_memory
+        self._built: dict[Configuration, list[Multiplet]] = {}
+        self.prepare([GROUND])
+        self.ground = ground_multiplet(reference)
+
+    def prepare(self, configurations: Iterable[Configuration]) -> None:
+        """Have the integrals ready that first order needs for these configurations."""
+        orbitals = ActiveSpace(self.reference, configurations).orbitals
+        if len(orbitals):
+            self.reference.prepare(orbitals, orbitals, self.max_memory)
+
+    def of(self, configuration: Configuration) -> list[Multiplet]:
+        """The multiplets of a configuration that has been prepared."""
+        if configuration not in self._built:
+            self._built[configuration] = multiplets_of(self.reference, configuration)
+        return self._built[configuration]
+
+    def lowest(self, count: int, wanted: Callable[[Multiplet], bool]) -> list[Multiplet]:
+        """The `count` excited multiplets that are lowest by `eexx` among the wanted ones."""
+        if count > MAX_STATES:
+            raise InputError(
+                f"nstates={count} is past the limit of {MAX_STATES}; "
+                "split the request with wfnsym or singlet, or name the states"
+            )
+        found = [m for m in self.of(GROUND) if wanted(m) and m.key != self.ground.key]
+        queue = islice(candidates(self.reference, self.free), MAX_CONFIGURATIONS)
+
+        def ceiling() -> float:
+            found.sort(key=_order)
+            return found[count - 1].eexx - self.ground.eexx if len(found) >= count else np.inf
+
+        # Integrals are made for a batch at a time: a few to find a ceiling, then all below it.
+        waiting, batch_size = next(queue, None), count
+        while waiting and waiting[0] <= (limit := ceiling()):
+            batch: list[tuple[float, Configuration]] = []
+            while waiting and waiting[0] <= limit and (limit < np.inf or len(batch) < batch_size):
+                batch.append(waiting)
+                waiting = next(queue, None)
+            self.prepare(configuration for _, configuration in batch)
+            for floor, configuration in batch:
+                if floor <= ceiling():
+                    found += filter(wanted, self.of(configuration))
+            batch_size *= 2
+        if len(self._built) >= MAX_CONFIGURATIONS:
+            raise InputError(
+                f"the search stopped at its limit of {MAX_CONFIGURATIONS} configurations; "
+                "ask for fewer states, or name them"
+            )
+        if ceiling() == np.inf:
+            raise InputError(self._too_few(count, len(found)))
+        return found[:count]
+
+    def named(self, labels: Sequence[str]) -> list[Multiplet]:
+        """The multiplets with these labels, in the same order."""
+        requests = [self.reference.notation.parse(self.reference, label) for label in labels]
+        for label, (configuration, _) in zip(labels, requests, strict=True):
+            if not all(self.free[shell] for shell, _ in configuration):
+                raise InputError(f"{label!r} changes a frozen orbital; change `frozen`")
+        self.prepare(configuration for configuration, _ in requests)
+        return [
+            self._pick(label, *request) for label, request in zip(labels, requests, strict=True)
+        ]
+
+    def _pick(self, label: str, configuration: Configuration, term: str) -> Multiplet:
+        notation = self.reference.notation
+        for multiplet in self.of(configuration):
+            if plain(notation.term(multiplet)) == term:
+                return multiplet
+        terms = ", ".join(notation.term(multiplet) for multiplet in self.of(configuration))
+        orbitals = notation.configuration(self.reference, configuration)
+        raise InputError(f"there is no state {label!r}: the terms of {orbitals} are {terms}")
+
+    def _too_few(self, asked: int, found: int) -> str:
+        empty = self.free & (self.reference.shell_electrons == 0)
+        if not empty.any():
+            return (
+                "there are no virtual orbitals to excite into; use a larger basis, or freeze less"
+            )
+        if not any(self.reference.shells[shell].physical for shell in np.flatnonzero(empty)):
+            return f"{self.reference.name} has no bound excited orbital, so no bound excited state"
+        return (
+            f"nstates={asked}, but the orbitals give only {found} singly or doubly excited "
+            "multiplets of this spin and symmetry; ask for fewer, or use more orbitals"
+        )
+
+
+def _order(multiplet: Multiplet) -> tuple[object, ...]:
+    # Rounded, so that states which are degenerate to first order come in a fixed order.
+    return round(multiplet.eexx, 10), multiplet.key

@@ -1,0 +1,46 @@
+"""The first-order operators V_ee - V_Hx and V_c between determinants (the paper's Eq. 9).
+
+Both are counted from their value in the determinant of the full shells alone, which cancels in
+every excitation energy.
+"""
+
+import numpy as np
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.engine.configurations import ActiveSpace, all_pairs
+from pyscf_edft.engine.determinants import Determinants, Images
+from pyscf_edft.engine.replacements import replacements
+
+
+def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
+    """The matrix of V_ee - V_Hx."""
+    reference, active, opened = space.reference, space.orbitals, space.opened
+    size = len(determinants)
+    if len(active) == 0:
+        return np.zeros((size, size))
+    table = replacements(determinants, holes=0, particles=0)
+    field = space.core_field(active, active)
+    eri = reference.eri(active, active, active[table.pairs])
+    elements = table.factor * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]
+    row = determinants.find(Images.of(table.targets).occupied)[table.target]
+    inside = row >= 0
+    flat = np.bincount(row[inside] * size + table.source[inside], elements[inside], size**2)
+
+    closed = 2 * field.diagonal()[np.isin(active, opened)].sum()
+    if (n := len(opened)) > 0:
+        eri = reference.eri(opened, opened, all_pairs(opened, opened)).reshape(n, n, n, n)
+        closed += 2 * np.einsum("ijij", eri) - np.einsum("ijji", eri)
+    return flat.reshape(size, size) - closed * np.eye(size)
+
+
+def one_body(space: ActiveSpace, determinants: Determinants, matrix: Array) -> Array:
+    """The matrix of a potential, given as `matrix` over the active orbitals."""
+    closed = 2 * matrix.diagonal()[np.isin(space.orbitals, space.opened)].sum()
+    return determinants.one_body(matrix) - closed * np.eye(len(determinants))
+
+
+def correlation_potential(space: ActiveSpace, determinants: Determinants) -> Array:
+    """The matrix of V_c."""
+    active = space.orbitals
+    matrix = space.reference.v_c(active, active) if len(active) else np.zeros((0, 0))
+    return one_body(space, determinants, matrix)

@@ -1,0 +1,155 @@
+"""Kohn-Sham states with the spin and the spatial symmetry of the real ones (the paper's Eq. 7)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.engine import first_order
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration, ks_energy
+from pyscf_edft.engine.determinants import Determinants, Images
+from pyscf_edft.errors import InputError
+from pyscf_edft.groups import Irrep
+from pyscf_edft.reference import Reference
+
+_ROUNDOFF = 1e-13  # coefficients below it are zeros, and later steps skip zeros
+_PROBE_RESOLUTION = 1e-3  # far above the noise of a slightly broken symmetry
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplet:
+    """Degenerate states of one configuration. Energies are means over the members.
+
+    `ks` is counted from the ground configuration, `hx` and `vc` from the full shells alone.
+    """
+
+    configuration: Configuration
+    multiplicity: int
+    irrep: Irrep
+    copy: int  # 1, 2, ... where the configuration has this symmetry more than once; else 0
+    orbitals: Indices  # the active ones; all other orbitals are filled as in the ground state
+    determinants: Determinants  # with M_S = 0 or 1/2
+    vectors: Array  # [determinant, spatial partner]
+    leading: int  # so many of the first partners are the same ones in every multiplet
+    ks: float
+    hx: float  # <V_ee - V_Hx>
+    vc: float  # <V_c>
+
+    @property
+    def degeneracy(self) -> int:
+        return self.multiplicity * self.irrep.dimension
+
+    @property
+    def eexx(self) -> float:
+        return self.ks + self.hx
+
+    @property
+    def symmetry(self) -> tuple[int, Irrep]:
+        return self.multiplicity, self.irrep
+
+    @property
+    def key(self) -> tuple[Configuration, int, str, int]:
+        """What tells this multiplet from every other of its reference."""
+        return self.configuration, self.multiplicity, self.irrep.name, self.copy
+
+    def members(self) -> Iterator[tuple[Determinants, Array, float]]:
+        """For each M_S >= 0: determinants, the partners' vectors, and the weight of one partner.
+
+        A weight includes that of -M_S, so the weights of all members sum to one.
+        """
+        determinants, vectors = self.determinants, self.vectors
+        for twice_m_s in range(1 - self.multiplicity % 2, self.multiplicity, 2):
+            yield determinants, vectors, (2 if twice_m_s else 1) / self.degeneracy
+            if twice_m_s + 2 < self.multiplicity:
+                determinants, s_plus = determinants.raised
+                vectors = s_plus @ vectors
+                vectors = vectors / np.linalg.norm(vectors, axis=0)
+
+
+def multiplets_of(reference: Reference, configuration: Configuration) -> list[Multiplet]:
+    """Every multiplet of a configuration. Its orbitals must have been `prepare`d."""
+    space = ActiveSpace(reference, [configuration])
+    determinants = space.determinants(configuration)
+    interaction = first_order.interaction(space, determinants)
+    v_c = first_order.correlation_potential(space, determinants)
+    splitting = reference.group.split(determinants, space.operators())
+    multiplets = []
+    for multiplicity, spin_basis in determinants.spin_bases.items():
+        for irrep, projector in splitting.projectors.items():
+            overlaps, basis = _diagonalise(projector, spin_basis)
+            basis = basis[:, overlaps > 0.5]
+            if basis.shape[1] == 0:
+                continue
+            copies, leading = _copies(basis, irrep, splitting.probe, interaction)
+            multiplets += [
+                Multiplet(
+                    configuration,
+                    multiplicity,
+                    irrep,
+                    copy=number * (len(copies) > 1),
+                    orbitals=space.orbitals,
+                    determinants=determinants,
+                    vectors=vectors,
+                    leading=leading,
+                    ks=ks_energy(reference, configuration),
+                    hx=float(np.sum(vectors * (interaction @ vectors))) / irrep.dimension,
+                    vc=float(np.sum(vectors * (v_c @ vectors))) / irrep.dimension,
+                )
+                for number, vectors in enumerate(copies, start=1)
+            ]
+    return multiplets
+
+
+def ground_multiplet(reference: Reference) -> Multiplet:
+    """The lowest multiplet of the ground configuration, to first order."""
+    return min(multiplets_of(reference, GROUND), key=lambda multiplet: multiplet.eexx)
+
+
+def in_common_space(
+    space: ActiveSpace, multiplets: Sequence[Multiplet], partners: int | None = None
+) -> tuple[Determinants, Array]:
+    """The first `partners` of each multiplet as vectors[determinant, (multiplet, partner)]."""
+    blocks: dict[Configuration, list[int]] = {}
+    for n, multiplet in enumerate(multiplets):
+        blocks.setdefault(multiplet.configuration, []).append(n)
+    own = [multiplet.vectors[:, :partners] for multiplet in multiplets]
+    starts = np.cumsum([0, *(vectors.shape[1] for vectors in own)])
+    all_occupied, all_vectors = [], []
+    for members in blocks.values():
+        small = multiplets[members[0]]
+        kept = np.isin(space.orbitals, small.orbitals)
+        filled = ~kept & np.isin(space.orbitals, space.opened)
+        occupied = np.zeros((len(small.determinants), 2, len(kept)), bool)
+        occupied[:, :, kept] = small.determinants.occupied
+        # Each electron of a filled shell moves to its place past those that stand before it.
+        passed = np.cumsum(Images.of(occupied).occupied, axis=1) @ np.tile(filled, 2)
+        vectors = np.zeros((len(occupied), starts[-1]))
+        for n in members:
+            vectors[:, starts[n] : starts[n + 1]] = own[n] * (-1) ** passed[:, None]
+        used = vectors.any(axis=1)
+        all_occupied.append((occupied | filled)[used])
+        all_vectors.append(vectors[used])
+    return Determinants(np.vstack(all_occupied)), np.vstack(all_vectors)
+
+
+def _diagonalise(operator: Array, basis: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(basis.T @ operator @ basis)
+    return values, basis @ vectors
+
+
+def _copies(basis: Array, irrep: Irrep, probe: Array, interaction: Array) -> tuple[Array, int]:
+    """Split all states of one symmetry into [copy, determinant, partner]; count the leading."""
+    n_copies, remainder = divmod(basis.shape[1], irrep.dimension)
+    if remainder:
+        raise InputError(f"the orbitals do not have the symmetry that {irrep.name} states need")
+    values, basis = _diagonalise(probe, basis)
+    steps = np.flatnonzero(np.diff(values[::n_copies]) > _PROBE_RESOLUTION) + 1
+    partners = [
+        _diagonalise(interaction, alike)[1].reshape(len(basis), n_copies, -1)
+        for alike in np.split(basis, steps * n_copies, axis=1)
+    ]
+    vectors = np.concatenate(partners, axis=2).transpose(1, 0, 2)
+    return np.where(abs(vectors) > _ROUNDOFF, vectors, 0.0), partners[0].shape[2]

@@ -1,0 +1,109 @@
+"""What V = sum f_pr p†r + 1/2 sum (p r|q s) p†q† s r does to determinants, as a table.
+
+The terms of V fall into classes by the holes they leave in the core and the electrons they put
+into external orbitals, at most two of each. Signs and spins do not depend on which core or
+external orbital it is. So a table is worked out on the active orbitals plus one stand-in for each
+hole and each particle, and then serves every choice of them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.engine.determinants import Determinants, Images, distinct_rows
+
+_LARGEST_CACHED = 512  # determinants; larger sets belong to one model space and never recur
+
+
+@dataclass(frozen=True, eq=False)
+class Replacements:
+    """One row for each way in which one term of V turns a source determinant into a target.
+
+    Terms are numbered as the array [pair, p, q] of (p r|q s), followed by the array [r, p] of
+    f_pr. An axis that belongs to a stand-in has length one.
+    """
+
+    pairs: Indices  # (r, s) among the active orbitals; the holes' stand-ins come after those
+    n_terms: int
+    targets: Mask  # [target, spin, orbital], stand-ins last
+    target: Indices
+    source: Indices
+    term: Indices
+    factor: Array
+    single: Mask  # whether source and target differ in one spin orbital at most
+
+    def coefficients(self, vectors: Array, singles: bool = True) -> sparse.csr_array:
+        """<target|term|state> as [(target, state), term], for states vectors[source, state]."""
+        rows = np.flatnonzero(singles | ~self.single)
+        entries = sparse.csr_array(vectors)[self.source[rows]].tocoo()
+        rows, n_states = rows[entries.row], vectors.shape[1]
+        return sparse.csr_array(
+            (
+                self.factor[rows] * entries.data,
+                (self.target[rows] * n_states + entries.col, self.term[rows]),
+            ),
+            shape=(len(self.targets) * n_states, self.n_terms),
+        )
+
+    def orbital_pairs(self, active: Indices, holes: Indices) -> Indices:
+        """`pairs` as orbitals [choice, pair, 2], for each choice of holes[choice, hole]."""
+        orbitals = np.hstack([np.tile(active, (len(holes), 1)), holes])
+        return orbitals[:, self.pairs]
+
+
+def replacements(determinants: Determinants, holes: int, particles: int) -> Replacements:
+    """The table of the class with so many core holes and external electrons."""
+    build = _build if len(determinants) <= _LARGEST_CACHED else _build.__wrapped__
+    return build(determinants, holes, particles)
+
+
+@lru_cache(maxsize=256)
+def _build(determinants: Determinants, holes: int, particles: int) -> Replacements:
+    n = determinants.norb
+    size = n + holes + particles
+    occupied = np.zeros((len(determinants), 2, size), bool)
+    occupied[:, :, :n] = determinants.occupied
+    occupied[:, :, n : n + holes] = True
+    start, orbital = Images.of(occupied), np.arange(size)
+    p_allowed = orbital == n + holes if particles > 0 else orbital < n
+    q_allowed = orbital == n + holes + 1 if particles > 1 else orbital < n
+    n_p, n_q = (1 if particles > 0 else n), (1 if particles > 1 else n)
+
+    def with_holes(count: int) -> Images:
+        images = start
+        for _ in range(count):
+            images = images.annihilate(orbital < n + holes)
+        taken = (images.orbitals[:, :, None] == np.arange(n, n + holes)).sum(axis=1)
+        return images.where((taken == 1).all(axis=1))
+
+    two = with_holes(2).create(q_allowed, spin_of=1).create(p_allowed, spin_of=0)
+    if particles == 0:  # swapping both electrons gives the same term: keep one, drop the 1/2
+        two = two.where(two.applied[:, 2] < two.applied[:, 3])
+    r, s, q, p = two.orbitals.T
+    keys, pair = np.unique(r * size + s, return_inverse=True)
+    two_terms = (pair * n_p + p * (particles == 0)) * n_q + q * (particles < 2)
+    spectator = (two.applied[:, :2, None] == two.applied[:, None, 2:]).any(axis=(1, 2))
+
+    has_one_body = holes < 2 and particles < 2
+    one = with_holes(1).create(p_allowed & has_one_body, spin_of=0)
+    r, p = one.orbitals.T
+    offset = len(keys) * n_p * n_q
+    one_terms = offset + r * (holes == 0) * n_p + p * (particles == 0)
+
+    reached = np.vstack([two.occupied, one.occupied])
+    first, target = distinct_rows(reached)
+    return Replacements(
+        pairs=np.column_stack(np.divmod(keys, max(1, size))),
+        n_terms=offset + has_one_body * (1 if holes else n) * n_p,
+        targets=reached[first].reshape(len(first), 2, size),
+        target=target,
+        source=np.concatenate([two.source, one.source]),
+        term=np.concatenate([two_terms, one_terms]),
+        factor=np.concatenate([two.sign, one.sign]).astype(float),
+        single=np.concatenate([spectator, np.ones(len(one_terms), bool)]),
+    )

@@ -1,0 +1,207 @@
+"""Second order in V = V_ee - V_Hx (the first term of the paper's Eq. 20):
+
+    E2[I, J] = sum_D <I|V|D> <D|V|J> / (E_J - E_D),
+
+over the determinants D outside a model space. For a multiplet on its own, that is its
+configuration. Excitations of two core electrons to external orbitals depend on the state only
+through the orbitals they may use, so they are summed once for all states.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from pyscf import lib
+from scipy.linalg import block_diag
+
+from pyscf_edft.arrays import Array, Mask
+from pyscf_edft.engine.amplitudes import Amplitudes, Couplings, States
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration
+from pyscf_edft.engine.determinants import Determinants
+from pyscf_edft.engine.multiplets import Multiplet
+
+VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
+INTRUDER_RATIO = 0.5  # of coupling to gap; from here on the two-level series diverges
+_NOISE = 1e-7  # a smaller coupling counts as forbidden
+_ARRAYS_IN_FLIGHT = 16  # of the size of one block of integrals
+
+Neighbours = dict[Configuration, float]  # each with its coupling over its gap
+
+
+@dataclass(frozen=True, eq=False)
+class SecondOrder:
+    """E2 of one multiplet, for each cut of the orbital sums."""
+
+    energy: Array
+    without_singles: Array
+    neighbours: Neighbours
+
+
+class Sum:
+    """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
+
+    def __init__(self, couplings: Couplings, energies: Array, cuts: Mask, watch: float) -> None:
+        """`energies` are the states' E_J above the Kohn-Sham ground state."""
+        self.couplings, self.energies, self.cuts, self.watch = couplings, energies, cuts, watch
+        self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
+        self._weights: list[Neighbours] = [defaultdict(float) for _ in energies]
+        self._levels = np.append(couplings.reference.shell_energies, 0.0)  # NONE has no energy
+
+    @property
+    def neighbours(self) -> list[Neighbours]:
+        return [
+            {key: float(np.sqrt(weight)) for key, weight in each.items() if weight > self.watch**2}
+            for each in self._weights
+        ]
+
+    def add(self, block: Amplitudes) -> None:
+        count = len(block.states)
+        mixing = self.mixing(block).reshape(count, -1)
+        for cut, matrix in zip(self.cuts, self.matrix, strict=True):
+            kept = block.values
+            if not cut.all():
+                kept = kept * np.outer(cut[block.left], cut[block.right])
+            matrix[block.states[:, None], block.states] += kept.reshape(count, -1) @ mixing.T
+
+    def mixing(self, block: Amplitudes) -> Array:
+        """The first-order coefficients <D|V|J> / (E_J - E_D)."""
+        space, levels = self.couplings.space, self._levels
+        changes = block.electrons - space.reference.shell_electrons[space.shells]
+        above = self.energies[block.states, None] - changes @ levels[space.shells]
+        above = above[:, :, None] + levels[block.holes].sum(axis=1)
+        gaps = above[..., None, None] - (levels[block.left, None] + levels[block.right])
+        if gaps.max() > -VANISHING_GAP:
+            vanishing = abs(gaps) < VANISHING_GAP
+            self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))
+            gaps[vanishing] = np.inf
+        mixing = np.divide(block.values, gaps, out=gaps)
+        self._note(block, mixing)
+        return mixing
+
+    def _note(self, block: Amplitudes, mixing: Array) -> None:
+        # A configuration's weight may be spread over many determinants.
+        least = self.watch / 16
+        if max(mixing.max(), -mixing.min()) > least:
+            for state, *where in np.argwhere(abs(mixing) > least).tolist():
+                configuration = self.couplings.configuration(block, tuple(where))
+                self._weights[block.states[state]][configuration] += mixing[(state, *where)] ** 2
+
+
+class Summation:
+    """Second order for several model spaces of one reference.
+
+    cuts[n, shell] says which external shells the n-th of several sums may use, which gives a
+    whole convergence curve in one pass. The default is one sum over all of them. Configurations
+    whose coupling over gap exceeds `watch` are reported.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        spaces: Sequence[ActiveSpace],
+        cuts: Mask | None = None,
+        watch: float = INTRUDER_RATIO,
+    ) -> None:
+        reference, free = catalogue.reference, catalogue.free
+        self.reference, self.free, self.spaces, self.watch = reference, free, spaces, watch
+        cuts = np.ones((1, len(free)), bool) if cuts is None else np.asarray(cuts, bool)
+        self.cuts = np.hstack([cuts, np.ones((len(cuts), 1), bool)])  # NONE is never cut
+        self.budget = int(min(2e7, catalogue.max_memory * 1e6 / 8 / _ARRAYS_IN_FLIGHT))
+        occupied = np.flatnonzero(free & (reference.shell_electrons > 0))
+        inner = np.unique(np.concatenate([occupied, *(space.shells for space in spaces)]))
+        outer = np.flatnonzero(free)
+        reference.prepare(
+            reference.orbitals(outer), reference.orbitals(inner), catalogue.max_memory
+        )
+
+    def core_pairs(self) -> tuple[Array, Neighbours]:
+        """The class with two holes and two particles as [space, cut]; the ground's neighbours."""
+        space = ActiveSpace(self.reference, [GROUND])
+        couplings = Couplings(space, self.free, self.budget)
+        spectators = States(space.determinants(GROUND), np.eye(len(space.determinants(GROUND)), 1))
+        total = Sum(couplings, np.zeros(1), self.cuts, self.watch)
+        shells = np.arange(self.cuts.shape[1])
+        in_core = np.array([np.isin(shells, each.core) for each in self.spaces])
+        usable = np.array([np.isin(shells, each.external) & self.cuts for each in self.spaces])
+        energies = np.zeros(usable.shape[:2])
+        for block in couplings.two_particles(2, spectators):
+            terms = np.einsum("ikxab,ikxab->ab", block.values, total.mixing(block))
+            sums = np.sum((usable[..., block.left] @ terms) * usable[..., block.right], axis=2)
+            energies += sums * in_core[:, block.holes[0]].all(axis=1, keepdims=True)
+        return energies, total.neighbours[0]
+
+    def open_shells(
+        self, space: ActiveSpace, states: States, energies: Array, filtered: States | None = None
+    ) -> tuple[Sum, Sum, Sum]:
+        """All other classes: those free of singles, the rest, and the rest for `filtered`."""
+        couplings = Couplings(space, self.free, self.budget)
+        variants = [states] if filtered is None else [states, filtered]
+        doubles, rest = (Sum(couplings, energies, self.cuts, self.watch) for _ in range(2))
+        n_filtered = 0 if filtered is None else filtered.vectors.shape[1]
+        filtered_rest = Sum(couplings, np.full(n_filtered, energies[0]), self.cuts, np.inf)
+        for n_holes, n_particles in product(range(2), repeat=2):
+            for variant, block in couplings.up_to_one_particle(n_holes, n_particles, variants):
+                (rest, filtered_rest)[variant].add(block)
+        for count in range(2):
+            for _, block in couplings.up_to_one_particle(2, count, [states]):
+                doubles.add(block)
+            for block in couplings.two_particles(count, states):
+                doubles.add(block)
+        return doubles, rest, filtered_rest
+
+
+def second_order(
+    catalogue: Catalogue,
+    multiplets: Sequence[Multiplet],
+    cuts: Mask | None = None,
+    watch: float = INTRUDER_RATIO,
+) -> list[SecondOrder]:
+    """E2 of each multiplet. See `Summation` for `cuts` and `watch`."""
+    reference = catalogue.reference
+    configurations = list(dict.fromkeys(multiplet.configuration for multiplet in multiplets))
+    spaces = [ActiveSpace(reference, [configuration]) for configuration in configurations]
+    summation = Summation(catalogue, spaces, cuts, watch)
+    shared, ground_neighbours = summation.core_pairs()
+    results = {}
+    for count, (space, core) in enumerate(zip(spaces, shared, strict=True), start=1):
+        own = [m for m in multiplets if m.configuration in space.configurations]
+        leading, members, weights = _members(own)
+        energies = np.full(len(own), own[0].ks)
+        doubles, rest, filtered = summation.open_shells(space, leading, energies, members)
+        common = core[:, None] + np.einsum("cii->ci", doubles.matrix)
+        full = common + np.einsum("cii->ci", rest.matrix)
+        without_singles = common + np.einsum("cii->ci", filtered.matrix) @ weights
+        for n, multiplet in enumerate(own):
+            neighbours = doubles.neighbours[n] | rest.neighbours[n]
+            if multiplet.configuration == GROUND:
+                neighbours |= ground_neighbours
+            results[multiplet.key] = SecondOrder(full[:, n], without_singles[:, n], neighbours)
+        lib.logger.info(reference, "second order: configuration %d of %d", count, len(spaces))
+    return [results[multiplet.key] for multiplet in multiplets]
+
+
+def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:
+    """One member of each multiplet; all members, without singles; weights[member, multiplet]."""
+    sectors: dict[Determinants, list[tuple[Array, Array]]] = defaultdict(list)
+    for identity, multiplet in zip(np.eye(len(multiplets)), multiplets, strict=True):
+        for determinants, vectors, weight in multiplet.members():
+            sectors[determinants].append(
+                (vectors, np.tile(weight * identity, (vectors.shape[1], 1)))
+            )
+    determinants = _joined(tuple(sectors))
+    members = block_diag(*(np.hstack([v for v, _ in each]) for each in sectors.values()))
+    weights = np.vstack([w for each in sectors.values() for _, w in each])
+    first = members[:, np.argmax(weights > 0, axis=0)]
+    return States(determinants, first), States(determinants, members, singles=False), weights
+
+
+@lru_cache(maxsize=256)
+def _joined(sectors: tuple[Determinants, ...]) -> Determinants:
+    """Cached, so that configurations of one shape also share their tables."""
+    return Determinants(np.vstack([sector.occupied for sector in sectors]))

@@ -1,0 +1,44 @@
+"""The exact eigenvalues of H_KS + λ(V_ee - V_Hx), from PySCF's FCI, expanded in λ."""
+
+import numpy as np
+import pytest
+from pyscf import fci
+
+from pyscf_edft import DECPT2
+from tests.engine.systems import RandomSystem
+
+
+def spectrum(system, coupling):
+    n, electrons = len(system.hx), int(system.shell_electrons.sum())
+    one_body = np.diag(system.shell_energies[system.shell_of]) - coupling * system.hx
+    spins = electrons - electrons // 2, electrons // 2
+    matrix = fci.direct_spin1.pspace(one_body, coupling * system.integrals, n, spins, np=10**4)[1]
+    return np.linalg.eigvalsh(matrix)
+
+
+@pytest.mark.parametrize(
+    ("seed", "electrons", "sizes"),
+    [
+        (11, [2, 0, 0, 0], None),
+        (12, [2, 2, 0, 0, 0], None),
+        (13, [2, 1, 0, 0, 0], None),
+        (14, [2, 2, 0, 0], [1, 1, 2, 1]),
+    ],
+)
+def test_first_and_second_coefficients(seed, electrons, sizes):
+    system = RandomSystem(seed, electrons, sizes)
+    dec = DECPT2(system).run(nstates=9, singlet=None)
+    ks, eexx, with_ec = (dec.energies[name] for name in ("ks", "eexx", "eexx+ec"))
+    assert any("," in label for label in dec.labels), "doubles are among the states"
+
+    couplings, exact = 0.004 * np.arange(-3, 4), []
+    for coupling in couplings:
+        levels = spectrum(system, coupling)
+        levels -= levels[0]
+        # Within a configuration levels cross at λ = 0, so follow each by its first order.
+        predicted = ks + coupling * (eexx - ks)
+        exact.append(levels[abs(levels - predicted[:, None]).argmin(axis=1)])
+    coefficients = np.polynomial.polynomial.polyfit(couplings, exact, 6)
+    assert coefficients[0] == pytest.approx(ks, abs=1e-12)
+    assert coefficients[1] == pytest.approx(eexx - ks, abs=1e-9)
+    assert coefficients[2] == pytest.approx(with_ec - eexx, abs=1e-7)
