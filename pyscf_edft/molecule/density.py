@@ -123,7 +123,7 @@ def _from_cas(cas: Any) -> _Reading:
     def ionise() -> float:
         mol = cas.mol.copy()
         up, down = _one_fewer(cas.nelecas)
-        mol.build(False, False, charge=mol.charge + 1, spin=up - down, symmetry=False)
+        mol.set(charge=mol.charge + 1, spin=up - down, symmetry=False).build(False, False)
         solver = mcscf.CASSCF if isinstance(cas, mcscf.mc1step.CASSCF) else mcscf.CASCI
         cation = solver(scf.rohf.ROHF(mol), cas.ncas, (up, down))
         return cation.kernel(np.asarray(cas.mo_coeff))[0] - cas.e_tot

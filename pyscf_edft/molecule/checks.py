@@ -1,0 +1,104 @@
+"""Which mean fields DEC takes, and whether one's orbitals solve its own equations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.errors import InputError
+
+# The largest element of C^T F C - diag(ε), in Hartree. PySCF's default convergence leaves 1e-5.
+_RESIDUAL_TO_WARN = 3e-4
+_RESIDUAL_TO_REFUSE = 5e-3
+
+
+def require_supported(mf: Any) -> None:
+    """Refuse any kind of mean field but a restricted closed shell. It need not have been run."""
+    kind = type(mf).__name__
+    if not isinstance(mf, scf.hf.SCF):
+        raise InputError(
+            f"DEC needs an RHF or RKS object, not {kind}; "
+            "for a correlated density, pass pyscf_edft.invert(calculation)"
+        )
+    if hasattr(mf.mol, "lattice_vectors"):
+        raise InputError("periodic systems are not supported; use a finite cluster, as a gto.Mole")
+    if mf.mol.spin != 0 or mf.mol.nelectron % 2:
+        raise InputError(
+            f"this {kind} is an open shell, and DEC on a PySCF reference needs a closed one "
+            "(RHF or RKS with spin=0); for an atom such as Li, use atoms.exact_ks"
+        )
+    if not isinstance(mf, scf.hf.RHF) or isinstance(mf, scf.rohf.ROHF):
+        raise InputError(f"{kind} is not supported; run scf.RHF(mol) or dft.RKS(mol) instead")
+
+
+def require_closed_shell(mf: Any) -> None:
+    """Refuse an SCF that has not been run, or whose orbitals DEC cannot excite."""
+    if mf.mo_coeff is None or mf.mo_energy is None or mf.mo_occ is None:
+        raise InputError("the SCF has not been run; call mf.run() first")
+    if np.iscomplexobj(mf.mo_coeff):
+        raise InputError("complex orbitals are not supported; run the SCF with real ones")
+    if np.ndim(mf.mo_coeff) != 2 or not all(
+        np.isfinite(x).all() for x in (mf.mo_coeff, mf.mo_energy)
+    ):
+        raise InputError("mo_coeff and mo_energy are not those of an RHF or RKS; run mf again")
+    occupations = np.asarray(mf.mo_occ)
+    if np.minimum(abs(occupations), abs(occupations - 2)).max() > 1e-6:
+        raise InputError(
+            "a shell is partly filled: DEC needs occupations of 0 or 2; "
+            "run the SCF without smearing or fractional occupations"
+        )
+    if not (occupations > 1).any():
+        raise InputError("there are no electrons to excite; check mol.charge or mol.nelectron")
+    if (occupations > 1).all():
+        raise InputError("there are no virtual orbitals to excite into; use a larger basis")
+    overlap, orbitals = mf.get_ovlp(), np.asarray(mf.mo_coeff)
+    if len(overlap) != len(orbitals) or not _is_unit(orbitals.T @ overlap @ orbitals):
+        raise InputError(
+            "the orbitals are not orthonormal in this molecule's basis, so they belong to another "
+            "geometry or basis; run the SCF again"
+        )
+
+
+def _is_unit(matrix: Array) -> bool:
+    return bool(abs(matrix - np.eye(len(matrix))).max() < 1e-5)
+
+
+def molecule_or_model(mf: Any) -> gto.Mole:
+    """A private copy of the molecule; one without atoms stands for a model Hamiltonian."""
+    mol = mf.mol
+    if mol.natm and mol.nao == len(mf.mo_coeff):
+        if np.allclose(mf.get_ovlp(), mol.intor_symmetric("int1e_ovlp"), atol=1e-8):
+            return mol.copy()
+    if mf._eri is None:
+        raise InputError(
+            "this model Hamiltonian has no two-electron integrals (mf.reset() and pickling "
+            "drop them); set mf._eri again"
+        )
+    if hasattr(mf, "xc"):
+        raise InputError("a model Hamiltonian has no density for a functional; use scf.RHF")
+    return gto.M(verbose=0)
+
+
+def require_self_consistent(mf: Any, fock: Array, log: lib.logger.Logger) -> None:
+    """Name what is wrong if the Fock matrix is not diagonal with the orbital energies on it."""
+    orbitals, energies = np.asarray(mf.mo_coeff), np.asarray(mf.mo_energy)
+    scale = np.sqrt(np.maximum(1, abs(energies)))
+    residual = abs(
+        (orbitals.T @ fock @ orbitals - np.diag(energies)) / scale / scale[:, None]
+    ).max()
+    gave_up = not mf.converged and getattr(mf, "cycles", 0) > 0
+    if gave_up:
+        cause = "the SCF has not converged; raise mf.max_cycle or use mf.newton()"
+    else:
+        cause = (
+            f"the orbitals are not converged for {getattr(mf, 'xc', 'Hartree-Fock')}; set mf.xc to "
+            "the functional that made them, or run the SCF again with a tighter conv_tol"
+        )
+    message = f"C^T F C differs from diag(mo_energy) by {residual:.1e} Hartree: {cause}"
+    if residual > _RESIDUAL_TO_REFUSE:
+        raise InputError(message)
+    if residual > _RESIDUAL_TO_WARN or gave_up:
+        log.warn("%s", message)

@@ -1,0 +1,128 @@
+"""The local exchange potential of a set of orbitals, after Krieger, Li and Iafrate (KLI).
+
+    v_x(r) = sum_i n_i(r) [u_i(r) + c_i] / n(r),   n_i u_i = -sum_(m in i) φ_m (K φ_m),
+
+where i runs over occupied shells and c_i is the mean over shell i of v_x - u_i, which is zero for
+the HOMO. K is the exchange operator of the interaction that the functional treats locally.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib
+from scipy.sparse.csgraph import connected_components
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.molecule.orbitals import Orbitals
+from pyscf_edft.molecule.quadrature import unique_points
+from pyscf_edft.molecule.transform import blocks
+
+GRID_LEVEL = 1
+_NEGLIGIBLE = 1e-12  # a point's share of the norm of all basis functions together
+_DETACHED = 1e-9  # the overlap of two shells' densities
+
+
+@dataclass(frozen=True)
+class Interaction:
+    """The interaction (full + long_range × erf(ωr)) / r."""
+
+    full: float
+    long_range: float = 0.0
+    omega: float = 0.0
+
+    @classmethod
+    def nonlocal_in(cls, mf: Any) -> Interaction:
+        """The share of exchange that an SCF takes from the orbitals, as in `rks.get_veff`."""
+        if not hasattr(mf, "xc"):
+            return cls(1.0)
+        if not mf._numint.libxc.is_hybrid_xc(mf.xc):
+            return cls(0.0)
+        omega, at_long_range, at_short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc)
+        return cls(at_short_range, at_long_range - at_short_range if omega else 0.0, omega)
+
+    def complement(self) -> Interaction:
+        return Interaction(1 - self.full, -self.long_range, self.omega)
+
+    def terms(self) -> list[tuple[float, float]]:
+        """Each factor that is not zero, with PySCF's ω for it: 0 for the whole of 1/r."""
+        both = (self.full, 0.0), (self.long_range, self.omega)
+        return [(factor, omega) for factor, omega in both if abs(factor) > 1e-12]
+
+
+def kli_matrix(
+    mol: gto.Mole,
+    orbitals: Orbitals,
+    interaction: Interaction,
+    memory: float,
+    log: lib.logger.Logger,
+    level: int = GRID_LEVEL,
+) -> Array:
+    """<p|v_x|q> over all orbitals."""
+    points, weights = unique_points(mol, orbitals.symmetry, level)
+    sizes = [shell.size for shell in orbitals.shells if shell.electrons]
+    by_shell = np.repeat(np.eye(len(sizes)), sizes, axis=0)
+    densities, fields = np.zeros((2, len(points), len(sizes)))  # n_i and n_i u_i
+    report_at = 0.0
+    for some in blocks(len(points), 2 * mol.nao**2, min(memory, 40)):
+        basis = mol.eval_gto("GTOval", points[some])
+        values = basis @ orbitals.occupied
+        densities[some] = values**2 @ by_shell
+        used = abs(weights[some]) * np.sum(basis**2, axis=1) > _NEGLIGIBLE
+        images = _exchange(mol, interaction, points[some][used], values[used] @ orbitals.occupied.T)
+        fields[some][used] = -(values[used] * (images @ orbitals.occupied)) @ by_shell
+        weights[some] *= used
+        if some.stop >= report_at * len(points):
+            log.info("DEC exchange potential: %d of %d points", some.stop, len(points))
+            report_at += 0.2
+    potential = _kli(weights, densities, fields)
+    return _matrix(mol, orbitals, points, weights, potential, memory)
+
+
+def _exchange(mol: gto.Mole, interaction: Interaction, points: Array, rows: Array) -> Array:
+    """(K χ)(r) as [point, χ], given the density matrix γ(r, ·) over the basis at each point."""
+    images = np.zeros_like(rows)
+    for factor, omega in interaction.terms() if len(points) else ():
+        with mol.with_range_coulomb(omega):
+            potentials = mol.intor("int1e_grids", grids=points, hermi=1)
+        images += factor * np.einsum("mng,ng->gm", potentials.T, np.ascontiguousarray(rows.T))
+    return images
+
+
+def _kli(weights: Array, densities: Array, fields: Array) -> Array:
+    """Solve for the constants, in a form that stays accurate when two shells barely overlap."""
+    total = densities.sum(axis=1, keepdims=True) + np.finfo(float).tiny
+    shares = densities / total
+    overlap = shares.T @ (weights[:, None] * densities)
+    transfer = shares.T @ (weights[:, None] * fields)
+    np.fill_diagonal(overlap, 0)
+    # Fragments too far apart to overlap each keep the gauge of their own highest shell.
+    fragment = connected_components(overlap > _DETACHED, directed=False)[1]
+    free = np.array([each in fragment[shell + 1 :] for shell, each in enumerate(fragment)])
+    laplacian = np.diag(overlap.sum(axis=1)) - overlap
+    constants = np.zeros(len(overlap))
+    constants[free] = np.linalg.solve(
+        laplacian[free][:, free], (transfer - transfer.T).sum(1)[free]
+    )
+    return fields.sum(axis=1) / total[:, 0] + shares @ constants
+
+
+def _matrix(
+    mol: gto.Mole,
+    orbitals: Orbitals,
+    points: Array,
+    weights: Array,
+    potential: Array,
+    memory: float,
+) -> Array:
+    """The quadrature's own overlap is divided out, which cancels most of its error."""
+    overlap, matrix = np.zeros((2, len(orbitals.energies), len(orbitals.energies)))
+    for some in blocks(len(points), 4 * mol.nao, min(memory, 40)):
+        values = mol.eval_gto("GTOval", points[some]) @ orbitals.coefficients
+        overlap += values.T @ (weights[some, None] * values)
+        matrix += values.T @ ((weights * potential)[some, None] * values)
+    norms, vectors = np.linalg.eigh(orbitals.symmetric_part(overlap))
+    root = vectors / np.sqrt(np.maximum(norms, 1e-2)) @ vectors.T
+    return root @ orbitals.symmetric_part(matrix) @ root

@@ -1,0 +1,114 @@
+"""What every reference in a Gaussian basis, or with a model's integrals, has in common."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.errors import InputError
+from pyscf_edft.groups import RotationGroup
+from pyscf_edft.molecule.integrals import Source, Table, rough_coulomb
+from pyscf_edft.molecule.orbitals import Orbitals
+from pyscf_edft.molecule.wfnsym import irreps_named
+from pyscf_edft.notation import AtomicNotation, MolecularNotation
+from pyscf_edft.reference import Reference
+
+# First order asks for a few frontier orbitals at a time. Most of a transformation's cost does not
+# depend on how many, so this many occupied and empty ones are always taken along.
+_FRONTIER = 12, 20
+
+
+def free_memory(max_memory: float) -> float:
+    """What is left of `max_memory`, in MB; but enough to work in small blocks."""
+    return max(max_memory - lib.current_memory()[0], 20)
+
+
+class GaussianReference(Reference):
+    """Subclasses set the three matrices, which are over all orbitals."""
+
+    mean_field_matrix: Array
+    hx_matrix: Array
+    c_matrix: Array
+
+    def __init__(self, source: Source, orbitals: Orbitals, max_memory: float) -> None:
+        self.mol, self.source, self.adapted = source.mol, source, orbitals
+        self.name, self.max_memory = formula(self.mol), max_memory
+        self.shells, self.group = orbitals.shells, orbitals.group
+        self.mo_coeff, self.mo_index = orbitals.coefficients, orbitals.mo_index
+        is_atom = isinstance(self.group, RotationGroup)
+        self.notation = AtomicNotation() if is_atom else MolecularNotation()
+        self._table: Table | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A molecule's integrals can be made again; a model's cannot.
+        source = replace(self.source, eri=None) if self.mol.natm else self.source
+        return self.__dict__ | {"_table": None, "source": source}
+
+    @property
+    def log(self) -> lib.logger.Logger:
+        return lib.logger.Logger(self.mol.stdout, self.verbose)
+
+    def representation(self, shell: int) -> Array:
+        return self.adapted.representations[shell]
+
+    def irreps_named(self, wfnsym: Any) -> set[str]:
+        return irreps_named(self.mol, self.adapted, wfnsym)
+
+    def v_hx(self, p: Indices, q: Indices) -> Array:
+        return self.hx_matrix[np.ix_(p, q)]
+
+    def v_c(self, p: Indices, q: Indices) -> Array:
+        return self.c_matrix[np.ix_(p, q)]
+
+    def mean_field(self, p: Indices, q: Indices) -> Array:
+        return self.mean_field_matrix[np.ix_(p, q)]
+
+    def dipole(self, p: Indices, q: Indices) -> Array:
+        if not self.mol.natm:
+            raise InputError("a model Hamiltonian has no dipole integrals, so no intensities")
+        return self.mo_coeff[:, p].T @ self.mol.intor_symmetric("int1e_r") @ self.mo_coeff[:, q]
+
+    def coulomb(self, p: Indices, i: Indices) -> Array:
+        left, right = self.mo_coeff[:, p], self.mo_coeff[:, i]
+        if self.mol.natm:
+            return rough_coulomb(self.mol, left, right, min(free_memory(self.max_memory), 100))
+        densities = np.einsum("mi,ni->imn", right, right)
+        potentials = scf.hf.dot_eri_dm(self.source.eri, densities, hermi=1, with_k=False)[0]
+        return np.einsum("imp,mp->pi", potentials @ left, left)
+
+    def prepare(self, outer: Indices, inner: Indices, max_memory: float) -> None:
+        if self._table is not None and self._table.holds(outer, inner):
+            return
+        if len(outer) == len(inner):
+            outer = inner = np.union1d(inner, self._frontier())
+        self._table = None  # its memory is needed
+        log, start = self.log, (lib.logger.process_clock(), lib.logger.perf_counter())
+        log.info("DEC integrals (p r|q s): %d orbitals p, %d orbitals r", len(outer), len(inner))
+        self._table = Table(self.source, self.mo_coeff, outer, inner, max_memory, log)
+        log.timer("DEC integrals", *start)
+
+    def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
+        outer, inner = np.concatenate([p, q]), pairs.ravel()
+        if self._table is None or not self._table.holds(outer, inner):
+            self.prepare(np.union1d(outer, inner), np.unique(inner), free_memory(self.max_memory))
+            return self.eri(p, q, pairs)
+        return self._table.read(p, q, pairs)
+
+    def _frontier(self) -> Indices:
+        lumo, (below, above) = self.adapted.occupied.shape[1], _FRONTIER
+        return np.arange(max(0, lumo - below), min(len(self.shell_of), lumo + above))
+
+
+def formula(mol: gto.Mole) -> str:
+    """The chemical formula in Hill's order, with the charge."""
+    counts = Counter(mol.atom_pure_symbol(a) for a in range(mol.natm) if mol.atom_charge(a))
+    first = ("C", "H") if "C" in counts else ()
+    order = sorted(counts, key=lambda symbol: (symbol not in first, symbol))
+    text = "".join(symbol + str(counts[symbol]) * (counts[symbol] > 1) for symbol in order)
+    size, sign = abs(mol.charge), "+" if mol.charge > 0 else "-"
+    return (text or "the model") + (f" {size}{sign}" if size > 1 else sign * size)

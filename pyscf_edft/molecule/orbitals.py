@@ -1,0 +1,186 @@
+"""A closed-shell set of orbitals, adapted to the highest symmetry that it has."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import gto, scf
+from scipy.linalg import block_diag
+
+from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.errors import InputError
+from pyscf_edft.groups import L_LETTERS, NO_SYMMETRY, Group, RotationGroup
+from pyscf_edft.molecule import geometry, shells
+from pyscf_edft.molecule.shells import Level
+from pyscf_edft.molecule.symmetry import Symmetry, orbital_overlaps
+from pyscf_edft.reference import Shell
+
+# An operation is kept if it changes the orbitals by no more than a coarse DFT grid, or nuclei
+# within geometry.TOLERANCE, would. A field has to be symmetric whatever its strength.
+_LEAK_TOLERANCE = 3e-2  # an amplitude from an occupied orbital to the empty ones
+_FOCK_TOLERANCE = 1e-2  # Hartree, and relative above 1 Hartree
+_FIELD_TOLERANCE = 1e-2  # relative
+
+
+@dataclass(frozen=True, eq=False)
+class Canonical:
+    """Orbitals as an SCF gives them. A model Hamiltonian's `mol` has no atoms."""
+
+    mol: gto.Mole
+    coefficients: Array
+    energies: Array
+    occupied: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Orbitals:
+    """Orbitals shell by shell, in ascending energy, the occupied ones first."""
+
+    coefficients: Array
+    shells: tuple[Shell, ...]
+    representations: tuple[Array, ...]
+    mo_index: Indices  # the canonical orbital whose place each one takes
+    group: Group
+    symmetry: Symmetry | None  # the operations of a point group
+
+    @property
+    def occupied(self) -> Array:
+        return self.coefficients[:, : sum(shell.electrons for shell in self.shells) // 2]
+
+    @property
+    def energies(self) -> Array:
+        return np.array([shell.energy for shell in self.shells for _ in range(shell.size)])
+
+    def symmetric_part(self, operator: Array) -> Array:
+        """The average over the point group of a matrix over all orbitals."""
+        if self.symmetry is None:
+            return operator
+        matrices = [block_diag(*blocks) for blocks in zip(*self.representations, strict=True)]
+        return shells.average(np.array(matrices), operator)
+
+
+def adapt(given: Canonical, hcore: Array) -> Orbitals:
+    """Find the symmetry of the orbitals, whatever `mol.symmetry` says, and sort them by it."""
+    mol, coefficients, energies = given.mol, given.coefficients, given.energies
+    if mol.natm == 0:
+        if (
+            abs(energies[given.occupied, None] - energies[~given.occupied]).min()
+            < shells.DEGENERATE
+        ):
+            raise _partly_filled("highest")
+        sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
+        return _assemble(
+            given, NO_SYMMETRY, None, lambda s: shells.plain_levels(energies[s], sites[s][:, s])
+        )
+    nuclei = geometry.Nuclei.of(mol)
+    field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
+    if mol.natm > 1:
+        return _by_point_group(given, field, Symmetry(nuclei, geometry.operations_of(nuclei)))
+    with mol.with_common_origin(nuclei.centre):
+        generators = coefficients.T @ mol.intor("int1e_cg_irxp") @ coefficients
+        position = coefficients.T @ mol.intor("int1e_r") @ coefficients
+    if _is_spherical(given, field, generators):
+        return _assemble(
+            given,
+            RotationGroup(),
+            None,
+            lambda s: shells.atomic_levels(generators[:, s][:, :, s], energies[s]),
+        )
+    axis = np.tensordot(position, field, 2)  # the direction of an electric field
+    axis = axis if np.linalg.norm(axis) > 1e-8 else np.eye(3)[2]
+    return _by_point_group(given, field, Symmetry(nuclei, geometry.about_axis(nuclei, axis)))
+
+
+def _partly_filled(shell: str) -> InputError:
+    return InputError(
+        f"the {shell} shell is partly filled, so the ground state is not a closed shell; "
+        "DEC on a PySCF reference needs one (edft-atom has the open-shell atoms in its scope)"
+    )
+
+
+def _require_full_shells(counts: Iterable[tuple[str, float, int]]) -> None:
+    """`counts` holds each irrep's name, number of occupied orbitals and dimension."""
+    for name, count, dimension in counts:
+        if abs(count - round(count)) < 0.1 and round(count) % dimension:
+            raise _partly_filled(name.lower())
+
+
+def _is_spherical(given: Canonical, field: Array, generators: Array) -> bool:
+    squares, vectors = np.linalg.eigh(-np.sum(generators @ generators, axis=0))
+    momenta = np.rint(np.sqrt(squares + 0.25) - 0.5).astype(int)
+    counts = np.bincount(momenta, np.sum(vectors[given.occupied] ** 2, axis=0))
+    _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
+    return all(_respects(given, field, generator) for generator in generators)
+
+
+def _respects(given: Canonical, field: Array, operation: Array) -> bool:
+    """Whether an operation commutes with the density, the Fock operator and the field."""
+    energies, occupied = given.energies, given.occupied
+    scale = np.maximum(1, abs(energies))
+    fock = operation * (energies[:, None] - energies) / np.maximum(scale[:, None], scale)
+    return bool(
+        abs(operation[occupied][:, ~occupied]).max() < _LEAK_TOLERANCE
+        and abs(fock).max() < _FOCK_TOLERANCE
+        and abs(operation @ field - field @ operation).max()
+        < _FIELD_TOLERANCE * abs(field).max() + 1e-8
+    )
+
+
+def _by_point_group(given: Canonical, field: Array, symmetry: Symmetry) -> Orbitals:
+    mol, coefficients = given.mol, given.coefficients
+    overlaps = orbital_overlaps(mol, symmetry, coefficients)
+    traces = np.einsum("gpp,p->g", overlaps, given.occupied)
+    _require_full_shells(
+        (name, row @ traces * row[0] / (row @ row), round(row[0]))
+        for name, row in symmetry.group.characters.items()
+    )
+    kept = [_respects(given, field, each) for each in overlaps]
+    if not all(kept):
+        symmetry = Symmetry(symmetry.nuclei, geometry.closed(symmetry.operations[kept]))
+        overlaps = orbital_overlaps(mol, symmetry, coefficients)
+    with mol.with_common_origin(symmetry.nuclei.centre):
+        second = mol.intor_symmetric("int1e_rr").reshape(3, 3, mol.nao, mol.nao)
+    moments = (
+        coefficients.T @ np.einsum("ia,ib,abpq->ipq", *[symmetry.frame] * 2, second) @ coefficients
+    )
+
+    def levels(space: Mask) -> Iterable[Level]:
+        block = (slice(None), *np.ix_(space, space))
+        return shells.point_group_levels(
+            symmetry, overlaps[block], given.energies[space], moments[block]
+        )
+
+    return _assemble(given, symmetry.group, symmetry, levels)
+
+
+def _assemble(
+    given: Canonical,
+    group: Group,
+    symmetry: Symmetry | None,
+    levels: Callable[[Mask], Iterable[Level]],
+) -> Orbitals:
+    """Number the shells that `levels` finds among the occupied, then the empty, orbitals."""
+    counts = _shells_skipped(given.mol) if isinstance(group, RotationGroup) else Counter()
+    columns, found, representations, places = [], [], [], []
+    for space, electrons in ((given.occupied, 2), (~given.occupied, 0)):
+        places.append(np.flatnonzero(space)[np.argsort(given.energies[space], kind="stable")])
+        for level in sorted(levels(space), key=lambda each: round(each.energy, 10)):
+            counts[level.symbol] += 1
+            name, size = f"{counts[level.symbol]}{level.symbol}", level.vectors.shape[1]
+            found.append(Shell(name, level.energy, size, electrons * size))
+            columns.append(given.coefficients[:, space] @ level.vectors)
+            representations.append(level.representation)
+    return Orbitals(
+        np.hstack(columns), tuple(found), tuple(representations), np.hstack(places), group, symmetry
+    )
+
+
+def _shells_skipped(mol: gto.Mole) -> Counter[str]:
+    """For each l of an atom, its first principal quantum number less one."""
+    core = gto.ecp.core_configuration(mol.atom_nelec_core(0), atom_symbol=mol.atom_pure_symbol(0))
+    return Counter(
+        {s: l + (core[l] if l < len(core) else 0) for l, s in enumerate(L_LETTERS.lower())}
+    )

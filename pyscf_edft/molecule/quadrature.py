@@ -1,0 +1,50 @@
+"""A molecular grid in the standard frame, with only the points that symmetry does not repeat.
+
+It integrates totally symmetric functions, so a matrix made on it must be averaged over the group.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import gto
+from pyscf.dft import gen_grid
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.molecule.symmetry import Symmetry, moved
+
+_GENERIC = np.array([1.0, np.pi / 10, np.e / 100])  # a direction that no operation leaves alone
+
+
+def unique_points(mol: gto.Mole, symmetry: Symmetry | None, level: int) -> tuple[Array, Array]:
+    """Points, in the frame of the input, and their weights. `level` is as in PySCF's `Grids`."""
+    if symmetry is None:
+        points, weights = _atomic_grids(mol, level)
+        return np.vstack(points), np.hstack(weights)
+    nuclei, operations = symmetry.nuclei, symmetry.standard_operations
+    positions = nuclei.positions @ symmetry.frame.T
+    points, weights = _atomic_grids(moved(mol, positions), level)
+    images = np.array([nuclei.images(operation)[0] for operation in symmetry.operations])
+    # Lebedev's grids have the symmetry of a cube.
+    keeps_grid = abs(operations - operations.round()).max(axis=(1, 2)) < 1e-6
+    keeps = keeps_grid[:, None] & (images == np.arange(mol.natm))
+    kept_points, kept_weights = [], []
+    for orbit in {tuple(np.unique(column)): None for column in images.T}:
+        atom = max(orbit, key=lambda a: (keeps[:, a].sum(), round(positions[a] @ _GENERIC, 6)))
+        copies = _copies(points[atom] - positions[atom], operations[keeps[:, atom]].round())
+        kept_points.append(points[atom][copies > 0])
+        kept_weights.append((len(orbit) * copies * weights[atom])[copies > 0])
+    return np.vstack(kept_points) @ symmetry.frame + nuclei.centre, np.hstack(kept_weights)
+
+
+def _atomic_grids(mol: gto.Mole, level: int) -> tuple[list[Array], list[Array]]:
+    grids = gen_grid.Grids(mol)
+    table = grids.gen_atomic_grids(mol, level=level)
+    return gen_grid.get_partition(mol, table, grids.radii_adjust, grids.atomic_radii, concat=False)
+
+
+def _copies(offsets: Array, operations: Array) -> Array:
+    """For one point of each set that the operations interchange, its size; zero for the rest."""
+    directions = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    heights = directions @ (_GENERIC @ operations).T  # of each image; the point itself is first
+    at_top = heights > heights.max(axis=1, keepdims=True) - 1e-8
+    return at_top[:, 0] * len(operations) / at_top.sum(axis=1)
