@@ -1,0 +1,9 @@
+"""Exact Kohn-Sham systems of spherical atoms, as references for pyscf_edft."""
+
+from atoms.inversion import invert
+from atoms.library import exact_ks
+from atoms.reference import AtomicReference
+
+load = AtomicReference.load
+
+__all__ = ["AtomicReference", "exact_ks", "invert", "load"]

@@ -1,0 +1,87 @@
+"""The Kohn-Sham potential of an atom with more than two electrons, from an all-electron CCSD."""
+
+from dataclasses import replace
+from math import ceil, log
+from typing import Any
+
+import pyscf
+from pyscf import cc, gto
+from pyscf.data.nist import HARTREE2EV
+from pyscf.lib import logger
+
+from atoms.inversion import invert
+from atoms.reference import AtomicReference
+from atoms.species import Species
+from pyscf_edft.errors import InputError
+
+# A basis leaves CCSD's ionisation energy up to a few mH off, and every Rydberg level with it.
+IONISATION = {
+    "Li": (5.391715 / HARTREE2EV, "NIST's measured value"),
+    "Be": (0.342603, "the accurate non-relativistic value"),
+    "B+": (25.15483 / HARTREE2EV, "NIST's measured value"),
+    "Ne": (0.7945, "the non-relativistic value, as in Umrigar and Gonze's potential"),
+    "Mg": (7.646236 / HARTREE2EV, "NIST's measured value"),
+}
+
+EvenTempered = list[tuple[int, int, float, float]]  # l, count, smallest exponent, ratio
+
+
+def even_tempered(species: Species, ionisation: float) -> EvenTempered:
+    """Exponents from the tail of the density, which scales with I, to the cusp, with Z²."""
+    spans = [
+        (0.04, 2.0, 2e4),
+        (0.05, 2.0, 40.0) if species.occupied_lmax else (0.08, 2.0, 10.0),
+        (0.2, 2.3, 1.5),
+    ]
+    shells = [
+        (l, 1 + ceil(log(high * species.z**2 / (low * ionisation), ratio)), low * ionisation, ratio)
+        for l, (low, ratio, high) in enumerate(spans)
+    ]
+    return [*shells, (3, 5, 0.45 * ionisation, 2.6), (4, 2, 1.1 * ionisation, 3.0)]
+
+
+def correlated_ks(species: Species, progress: logger.Logger) -> AtomicReference:
+    """Run CCSD, which takes minutes, and invert its density."""
+    ionisation, credit = IONISATION.get(species.name, (None, "EOM-IP-CCSD"))
+    shells = even_tempered(species, ionisation or _koopmans(species))
+    mol = _molecule(species, shells)
+    progress.note(
+        "%s: Hartree-Fock in %d Gaussians, then CCSD; this takes minutes", species.name, mol.nao
+    )
+    solved = _ccsd(mol, progress)
+    progress.note("%s: inverting the density", species.name)
+    atom = invert(solved, ionisation=ionisation)
+    atom.origin = replace(atom.origin, ionisation_source=credit, recipe=recipe(shells))
+    atom.verbose = AtomicReference.verbose
+    return atom
+
+
+def recipe(shells: EvenTempered) -> str:
+    listed = ", ".join(f"({l}, {count}, {low:.8g}, {ratio})" for l, count, low, ratio in shells)
+    return f"PySCF {pyscf.__version__}, all-electron CCSD, basis gto.etbs([{listed}])"
+
+
+def _molecule(species: Species, shells: EvenTempered) -> gto.Mole:
+    spin, basis = species.electrons % 2, gto.etbs(shells)
+    return gto.M(atom=species.symbol, charge=species.charge, spin=spin, basis=basis, verbose=0)
+
+
+def _koopmans(species: Species) -> float:
+    """An estimate of I, to place the basis."""
+    mf = _molecule(species, even_tempered(species, 0.2)[:2]).UHF().run()
+    return -float(mf.mo_energy[0][mf.mo_occ[0] > 0].max())
+
+
+def _ccsd(mol: gto.Mole, progress: logger.Logger) -> Any:
+    mf = mol.HF().run(conv_tol=1e-10)
+    solver = cc.CCSD(mf).set(conv_tol=1e-8, conv_tol_normt=1e-6)
+    solver.callback = lambda state: progress.note(
+        "  CCSD cycle %d, correlation energy %.7f", state["istep"] + 1, state["eccsd"]
+    )
+    integrals = solver.ao2mo()
+    solver.kernel(eris=integrals)
+    progress.note("  CCSD lambda equations, which take as long again")
+    solver.solve_lambda(eris=integrals)
+    if not (mf.converged and solver.converged and solver.converged_lambda):
+        raise InputError("CCSD did not converge; run it yourself and pass it to atoms.invert")
+    return solver

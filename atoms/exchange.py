@@ -1,0 +1,66 @@
+"""Exact exchange of a spherical atom: its energy and its optimised effective potential (OEP).
+
+With dE_Hx/du_i = 2 f_i F_i u_i, the potential v_Hx is the local one that leaves the density as
+the operators F_i do, to first order:
+
+    sum_i f_i u_i G_i (F_i - v_Hx) u_i = 0,    <HOMO|v_Hx - F_HOMO|HOMO> = 0.
+
+A lone s electron enters through the energy of the doublet, with one potential for both spins. Its
+F has no self-interaction, so <F> is the E_Hx lost on removing it, and v_x still tends to -1/r.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from atoms.response import resolvents, roughness, solve_with_homo, static_response
+from pyscf_edft.arrays import Array
+from pyscf_edft.grid.angular import gaunt, multipoles
+
+if TYPE_CHECKING:
+    from atoms.reference import AtomicReference
+
+_SMOOTHING = 1e-12  # hands over to the asymptote where the density is about 1e-10 of its peak
+
+
+def exchange_image(atom: AtomicReference, shell: int) -> Array:
+    """The exchange part of F_i u_i."""
+    l, orbital = int(atom.shell_l[shell]), atom.radial[:, [shell]]
+    image = atom.exchange_on(l, orbital, atom.full_shells)
+    if atom.homo not in atom.full_shells:
+        same_spin = 1.0 if shell == atom.homo else 0.5
+        image += same_spin * atom.exchange_on(l, orbital, [atom.homo])
+    return -image[:, 0]
+
+
+def exchange_energy(atom: AtomicReference) -> float:
+    return sum(
+        float(atom.shell_electrons[shell] * atom.radial[:, shell] @ exchange_image(atom, shell)) / 2
+        for shell in np.flatnonzero(atom.shell_electrons)
+    )
+
+
+def exchange_potential(atom: AtomicReference) -> Array:
+    """The OEP, as its known asymptote plus a short-ranged rest that the equation fixes."""
+    asymptote = _homo_self_exchange(atom)
+    if atom.species.electrons == 2:
+        return asymptote
+
+    def rest_on(shell: int) -> Array:
+        return exchange_image(atom, shell) - asymptote * atom.radial[:, shell]
+
+    source = -np.sum([matrix @ rest_on(shell) for shell, matrix in resolvents(atom)], axis=0)
+    penalty = _SMOOTHING * roughness(atom.points, atom.ionisation)
+    shift = float(atom.radial[:, atom.homo] @ rest_on(atom.homo))
+    return asymptote + solve_with_homo(atom, penalty - static_response(atom), source, shift)
+
+
+def _homo_self_exchange(atom: AtomicReference) -> Array:
+    """The exchange within the HOMO's shell: -1/r far out, plus a quadrupole for a p shell."""
+    l, charge = int(atom.shell_l[atom.homo]), atom.radial[:, atom.homo] ** 2
+    terms = [
+        np.sum(gaunt(l, l, k)[0] ** 2) * atom.potential_of(k, charge) for k in multipoles(l, l)
+    ]
+    return -np.sum(terms, axis=0)

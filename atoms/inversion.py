@@ -1,0 +1,120 @@
+"""`invert`: the radial Kohn-Sham potential of a PySCF density.
+
+A Gaussian density is wrong at the nucleus and in the tail, and a potential that followed it there
+would oscillate. So the smoothing is lowered only until the density residual is as small as the
+error that the basis itself causes (Morozov's discrepancy principle).
+"""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pyscf import gto, scf
+from pyscf.lib import logger
+
+from atoms.fit import Fit, Target
+from atoms.gaussians import basis_error, require_all_electron_atom, spherical_density
+from atoms.mesh import Mesh
+from atoms.origin import Origin
+from atoms.reference import AtomicReference
+from atoms.species import Species
+from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.molecule.density import density_of, molecule_of
+
+_SMOOTHINGS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_POOR_RESIDUAL = 0.02  # per electron; no ground state in a double-zeta basis is this far off
+
+
+def invert(
+    source: Any,
+    dm: Any = None,
+    *,
+    ionisation: float | None = None,
+    smoothing: float | None = None,
+    max_cycle: int = 50,
+) -> AtomicReference:
+    """The Kohn-Sham system of a CCSD, FCI, CASSCF or SCF object, or of `(mol, dm)`.
+
+    The HOMO lies at -`ionisation` (Hartree), by default from PySCF's energy of the cation.
+    `smoothing` replaces the automatic weight of the penalty, and `max_cycle` caps the Newton steps
+    for each weight. The result has `converged` and `residual`.
+    """
+    source = source if dm is None else (source, dm)
+    mol = molecule_of(source)
+    max_cycle = whole_number("max_cycle", max_cycle)
+    if smoothing is not None and not (isinstance(smoothing, Real) and 0 < smoothing < np.inf):
+        raise InputError(f"smoothing must be a positive number such as 1e-5, not {smoothing!r}")
+    require_all_electron_atom(mol)
+    species = _species_of(mol)
+    mesh = Mesh.around(species)
+    density = density_of(source, ionisation)
+    values = spherical_density(mol, density.matrix, mesh.points, mesh.volumes)
+    energy = density.ionisation
+    if ionisation is None and isinstance(source, scf.hf.SCF):
+        energy = _scf_ionisation(source)
+
+    fit = _best_fit(Target(species, mesh, values, energy), mol, smoothing, max_cycle)
+    warnings = _warnings(fit, max_cycle)
+    for warning in warnings:
+        logger.warn(mol, warning)
+    origin = Origin(
+        source=f"the {density.method} density in {mol.nao} Gaussians",
+        ionisation_source="PySCF's cation" if ionisation is None else "the caller",
+        converged=not warnings,
+        residual=fit.residual,
+        e_tot=density.e_tot,
+        warnings=warnings,
+    )
+    atom = AtomicReference(species, mesh, fit.atom.hxc_potential, origin)
+    atom.verbose = mol.verbose
+    return atom
+
+
+def _species_of(mol: gto.Mole) -> Species:
+    species = Species(int(mol.atom_charge(0)), mol.nelectron)
+    if abs(mol.spin) != species.electrons % 2:
+        raise InputError(
+            f"spin={mol.spin} is not the ground state of {species.name}; "
+            f"set mol.spin = {species.electrons % 2}"
+        )
+    return species
+
+
+def _scf_ionisation(mf: scf.hf.SCF) -> float:
+    """Cation minus atom. Both are run afresh, so that options of `mf` cannot unbalance them."""
+    energies = []
+    for removed in (0, 1):
+        mol = mf.mol.copy()
+        spin = (mol.nelectron - removed) % 2
+        mol.set(charge=mol.charge + removed, spin=spin, symmetry=False, verbose=0)
+        mol.build(False, False)
+        solved = (mol.UKS(xc=mf.xc) if hasattr(mf, "xc") else mol.UHF()).run(conv_tol=1e-7)
+        if not solved.converged:
+            raise InputError("the SCF for the cation did not converge; pass ionisation=")
+        energies.append(solved.e_tot)
+    return float(energies[1] - energies[0])
+
+
+def _best_fit(target: Target, mol: gto.Mole, smoothing: float | None, max_cycle: int) -> Fit:
+    first, *lower = _SMOOTHINGS if smoothing is None else (smoothing,)
+    fit = target.fit(first, max_cycle)
+    for weight in lower:
+        floor = basis_error(mol, fit.atom)
+        if not fit.converged or fit.residual <= floor:
+            break
+        logger.info(
+            mol, "residual %.2e, basis error %.2e: smoothing %g", fit.residual, floor, weight
+        )
+        fit = target.fit(weight, max_cycle, start=fit)
+    return fit
+
+
+def _warnings(fit: Fit, max_cycle: int) -> tuple[str, ...]:
+    if not fit.converged:
+        return (f"the inversion has not converged in {max_cycle} cycles; raise max_cycle",)
+    if fit.residual > _POOR_RESIDUAL * fit.atom.species.electrons:
+        return (
+            f"the Kohn-Sham density misses the target by {fit.residual:.2g} electrons; "
+            "use a larger basis, or lower smoothing",
+        )
+    return ()

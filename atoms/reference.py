@@ -1,0 +1,179 @@
+"""A spherical atom as a Kohn-Sham reference: one local potential, and all that follows from it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from atoms.exchange import exchange_energy, exchange_potential
+from atoms.mesh import ELEMENTS, Mesh
+from atoms.origin import Origin
+from atoms.species import Species
+from pyscf_edft.arrays import Array
+from pyscf_edft.errors import InputError, unknown, whole_number
+from pyscf_edft.grid.angular import rotation_operators
+from pyscf_edft.grid.reference import Channel, GridReference
+from pyscf_edft.groups import L_LETTERS, RotationGroup
+from pyscf_edft.notation import AtomicNotation
+from pyscf_edft.reference import Shell
+from pyscf_edft.storage import PathLike, reading, writing
+from pyscf_edft.text import plain
+
+DEFAULT_LMAX = 6
+MAX_LMAX = 20
+_RECORD, _FORMAT_VERSION = "atom", 1
+_ROOM = 0.75  # a real Rydberg orbital turns back within this share of the sphere's radius
+
+
+class AtomicReference(GridReference):
+    """The orbitals of v_s = -Z/r + `hxc_potential`, bound and continuum, up to nmax and lmax."""
+
+    def __init__(
+        self,
+        species: Species,
+        mesh: Mesh,
+        hxc_potential: Array,
+        origin: Origin,
+        nmax: int | None = None,
+        lmax: int = DEFAULT_LMAX,
+    ) -> None:
+        self.species, self.mesh, self.origin = species, mesh, origin
+        self.name, self.group, self.notation = species.name, RotationGroup(), AtomicNotation()
+        self.hxc_potential = hxc_potential
+        self.potential = hxc_potential - species.z / mesh.points
+        self.e_tot = origin.e_tot
+        self.nmax, self.lmax = _checked_limits(species, nmax, lmax)
+        channels = [self._channel(l) for l in range(self.lmax + 1)]
+        super().__init__(mesh.points, mesh.volumes, channels, hxc_potential, hxc_potential)
+        # The potential is split only now, because v_x is a functional of the orbitals.
+        self.homo = self.shell_index(*species.homo)
+        if self.ionisation <= 0:
+            raise InputError(f"the potential does not bind all the electrons of {self.name}")
+        self.hartree_potential = self.potential_of(0, self.charge)
+        self.x_potential = exchange_potential(self)
+        self.hx_potential = self.hartree_potential + self.x_potential
+        self.c_potential = hxc_potential - self.hx_potential
+
+    def __repr__(self) -> str:
+        return f"<AtomicReference {self.name}: {len(self.shells)} shells, l <= {self.lmax}>"
+
+    @property
+    def converged(self) -> bool:
+        return self.origin.converged
+
+    @property
+    def residual(self) -> float | None:
+        """The integral of |n_KS - n|, or None if the potential came without a density."""
+        return self.origin.residual
+
+    @property
+    def density(self) -> Array:
+        return self.charge / self.weights
+
+    @property
+    def ionisation(self) -> float:
+        """Minus the energy of the HOMO."""
+        return -self.shells[self.homo].energy
+
+    @property
+    def e_kin(self) -> float:
+        """The Kohn-Sham kinetic energy T_s."""
+        return float(self.shell_energies @ self.shell_electrons - self.charge @ self.potential)
+
+    @cached_property
+    def e_x(self) -> float:
+        """The exact exchange energy of the Kohn-Sham orbitals."""
+        return exchange_energy(self)
+
+    def orbital_energy(self, name: str) -> float:
+        """The eigenvalue of a shell such as "2p"."""
+        energies = {shell.name: shell.energy for shell in self.shells}
+        if plain(str(name)) not in energies:
+            raise unknown("orbital", name, energies)
+        return energies[plain(name)]
+
+    def shell_index(self, n: int, l: int) -> int:
+        return int(np.searchsorted(self.shell_l, l)) + n - l - 1
+
+    def truncate(self, nmax: int | None = None, lmax: int | None = None) -> AtomicReference:
+        """A copy that sums over n <= nmax and l <= lmax. A limit that is left out stays as it is.
+
+        `lmax` may exceed the present one. The potentials do not change.
+        """
+        limits = (self.nmax if nmax is None else nmax, self.lmax if lmax is None else lmax)
+        other = AtomicReference(self.species, self.mesh, self.hxc_potential, self.origin, *limits)
+        other.c_potential, other.verbose = self.c_potential, self.verbose
+        return other
+
+    def remesh(self, radius: float | None = None, elements: int = ELEMENTS) -> AtomicReference:
+        """The same potential in a sphere of another radius, or on another number of elements."""
+        mesh = Mesh.around(self.species, radius, elements)
+        hxc_potential = self.mesh.interpolate(self.hxc_potential, mesh.points)
+        return AtomicReference(self.species, mesh, hxc_potential, self.origin, self.nmax, self.lmax)
+
+    def save(self, path: PathLike) -> None:
+        """Write the potential to an HDF5 file, whose other contents are kept."""
+        with writing(path, _RECORD, _FORMAT_VERSION) as record:
+            record.attrs.update(species=self.name, nmax=self.nmax or 0, lmax=self.lmax)
+            record["edges"], record["r"] = self.mesh.edges, self.points
+            record["v_hxc"], record["v_c"] = self.hxc_potential, self.c_potential
+            self.origin.write(record.create_group("origin").attrs)
+
+    @classmethod
+    def load(cls, path: PathLike) -> AtomicReference:
+        """The reference that `save` wrote."""
+        with reading(path, _RECORD, _FORMAT_VERSION) as record:
+            try:
+                mesh = Mesh(record["edges"][()])
+                hxc_potential, c_potential = (mesh.checked(record[v][()]) for v in ("v_hxc", "v_c"))
+                atom = cls(
+                    Species.named(record.attrs["species"]),
+                    mesh,
+                    hxc_potential,
+                    Origin.read(record["origin"].attrs),
+                    record.attrs["nmax"] or None,
+                    record.attrs["lmax"],
+                )
+            except (ValueError, TypeError) as error:
+                raise InputError(f"{path} is damaged: {error}") from error
+        return atom.with_correlation(c_potential)
+
+    def representation(self, shell: int) -> Array:
+        return rotation_operators(int(self.shell_l[shell]))
+
+    def potential_of(self, multipole: int, charges: Array) -> Array:
+        return self.mesh.kernel(multipole) @ charges
+
+    def lda(self) -> tuple[Array, Array, Array]:
+        """Slater exchange and PW92 correlation, from libxc, for equal spin densities."""
+        from pyscf.dft import libxc
+
+        spin_densities = (self.density / 2, self.density / 2)
+        correlation = libxc.eval_xc(",LDA_C_PW", self.density, deriv=1)[1][0]
+        kernels = libxc.eval_xc("LDA_X,LDA_C_PW", spin_densities, spin=1, deriv=2)[2][0]
+        same_spin, other_spin = kernels[:, 0], kernels[:, 1]
+        return correlation, (same_spin + other_spin) / 2, (same_spin - other_spin) / 2
+
+    def _channel(self, l: int) -> Channel:
+        energies, orbitals = self.mesh.spectrum(l, self.potential)
+        ceiling = -self.species.tail_charge / (_ROOM * self.mesh.radius)
+        occupations = self.species.occupations
+        shells = []
+        for n, energy in enumerate(energies[: self.nmax and self.nmax - l].tolist(), start=l + 1):
+            name, electrons = f"{n}{L_LETTERS[l].lower()}", occupations.get((n, l), 0)
+            shells.append(
+                Shell(name, energy, 2 * l + 1, electrons, energy < ceiling or electrons > 0)
+            )
+        return Channel(energies, orbitals, shells)
+
+
+def _checked_limits(species: Species, nmax: int | None, lmax: int) -> tuple[int | None, int]:
+    """The limits, provided that they keep every occupied shell."""
+    lmax = whole_number(f"lmax for {species.name}", lmax, least=species.occupied_lmax)
+    if lmax > MAX_LMAX:
+        raise InputError(f"lmax is limited to {MAX_LMAX}; extrapolate from smaller values instead")
+    if nmax is None:
+        return None, lmax
+    nmax = whole_number(f"nmax for {species.name}", nmax, least=species.homo[0])
+    return nmax, min(lmax, nmax - 1)
