@@ -1,0 +1,24 @@
+"""Two electrons in one dimension: exact states, exact Kohn-Sham systems and ensembles."""
+
+from model1d.interactions import Contact, SoftCoulomb
+from model1d.inversion import exact_ks
+from model1d.pairing import exact_partners
+from model1d.presets import PRESETS, ct_box, flat_box, hooke
+from model1d.reference import KohnSham
+from model1d.spectrum import Spectrum, solve
+from model1d.system import System
+
+__all__ = [
+    "PRESETS",
+    "Contact",
+    "KohnSham",
+    "SoftCoulomb",
+    "Spectrum",
+    "System",
+    "ct_box",
+    "exact_ks",
+    "exact_partners",
+    "flat_box",
+    "hooke",
+    "solve",
+]

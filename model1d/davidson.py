@@ -1,0 +1,49 @@
+"""The block Davidson iteration for the lowest eigenvalues of a symmetric matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyscf_edft.arrays import Array
+
+MAX_CYCLE = 300
+
+
+def davidson(
+    apply: Callable[[Array], Array],
+    precondition: Callable[[Array, Array], Array],
+    start: Array,
+    tolerances: Array,
+) -> tuple[Array, Array, Array]:
+    """Eigenvalues, eigenvectors as rows, and the length of the correction that each still needs.
+
+    There is one root for each of `tolerances`, which bound those lengths.
+    """
+    count = len(tolerances)
+    basis = _orthonormal(start, start[:0])
+    images = apply(basis)
+    for _ in range(MAX_CYCLE):
+        values, rotation = np.linalg.eigh(basis @ images.T)
+        energies, vectors = values[:count], rotation[:, :count].T @ basis
+        residuals = rotation[:, :count].T @ images - energies[:, None] * vectors
+        corrections = precondition(residuals, energies)
+        lengths = np.linalg.norm(corrections, axis=1)
+        fresh = _orthonormal(corrections[lengths > tolerances], basis)
+        if not len(fresh):
+            break
+        if len(basis) > 5 * count + 24:
+            kept = rotation[:, : 2 * count + 6].T
+            basis, images = kept @ basis, kept @ images
+        basis, images = np.vstack([basis, fresh]), np.vstack([images, apply(fresh)])
+    return energies, vectors, lengths
+
+
+def _orthonormal(vectors: Array, basis: Array) -> Array:
+    """An orthonormal basis of what `vectors` add to `basis`."""
+    vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    for _ in range(2):  # the second pass removes the rounding errors of the first
+        vectors = vectors - (vectors @ basis.T) @ basis
+        weights, rotation = np.linalg.eigh(vectors @ vectors.T)
+        kept = weights > 1e-12
+        vectors = (rotation[:, kept] / np.sqrt(weights[kept])).T @ vectors
+    return vectors

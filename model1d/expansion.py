@@ -1,0 +1,114 @@
+"""Exact states as sums over pairs of the one-body part's eigenfunctions.
+
+In that basis the one-body part is diagonal, and with the exact block of the lowest pairs it
+preconditions the iteration. Orbitals are added until the highest no longer change the energies.
+"""
+
+import numpy as np
+
+from model1d.davidson import davidson
+from model1d.orbitals import MAX_ORBITALS, Orbitals, lowest_orbitals
+from model1d.pairs import Pairs, Symmetry
+from model1d.quadrature import Quadrature, quadrature
+from model1d.state import State
+from model1d.system import System
+from pyscf_edft.arrays import Array
+
+TOLERANCE = 1e-9  # Hartree
+_VECTOR_TOLERANCE = 1e-8
+_SPARE_TOLERANCE = 1e-4  # for the root that only shows that no wanted state lies below it
+
+
+class _Block:
+    """The Hamiltonian of one symmetry."""
+
+    def __init__(
+        self, orbitals: Orbitals, integrals: Quadrature, symmetry: Symmetry, nstates: int
+    ) -> None:
+        self.pairs = pairs = Pairs(orbitals, symmetry)
+        self.integrals = integrals
+        self.diagonal = pairs.energies + integrals.coulomb()[pairs.first, pairs.second]
+        self.low = np.argsort(self.diagonal, kind="stable")[: 60 + 4 * nstates]
+        first, second = pairs.first[self.low], pairs.second[self.low]
+        images = integrals.images(first, second, second.max(initial=0) + 1)
+        block = 2 * pairs.norms[self.low, None] * pairs.project(images, self.low)
+        self.levels, self.modes = np.linalg.eigh(block + np.diag(pairs.energies[self.low]))
+
+    def apply(self, vectors: Array) -> Array:
+        pairs = self.pairs
+        images = [pairs.project(self.integrals.apply(pairs.matrix(each))) for each in vectors]
+        return images + pairs.energies * vectors
+
+    def precondition(self, residuals: Array, energies: Array) -> Array:
+        # A floor of one level spacing keeps a root's own mode from swamping its correction.
+        floor = max(np.ptp(self.levels[: len(energies) + 4]) / (len(energies) + 4), 1e-6)
+        shifts = energies[:, None]
+        corrections = residuals / np.maximum(self.diagonal - shifts, floor)
+        along_modes = residuals[:, self.low] @ self.modes / np.maximum(self.levels - shifts, floor)
+        corrections[:, self.low] = along_modes @ self.modes.T
+        return corrections
+
+    def lowest(self, wanted: int, earlier: Array | None) -> tuple[Array, Array, Array]:
+        """Energies, vectors and errors of `wanted` roots and, if it exists, a spare one."""
+        tolerances = np.append(np.full(wanted, _VECTOR_TOLERANCE), _SPARE_TOLERANCE)
+        start = np.zeros((min(wanted + 3, len(self.low)), len(self.pairs)))
+        start[:, self.low] = self.modes.T[: len(start)]
+        if earlier is not None:
+            longer = np.pad(earlier, ((0, 0), (0, len(self.pairs) - earlier.shape[1])))
+            start = np.vstack([longer, start])
+        energies, vectors, lengths = davidson(
+            self.apply, self.precondition, start, tolerances[: len(self.pairs)]
+        )
+        return energies, vectors, lengths**2 * np.ptp(self.levels)
+
+    def truncation(self, energies: Array, vectors: Array) -> Array:
+        """What the highest quarter of the orbitals gives to each energy."""
+        high = self.pairs.second >= 0.75 * self.pairs.size
+        return np.sum(vectors[:, high] ** 2 * abs(self.diagonal[high] - energies[:, None]), axis=1)
+
+
+def expanded_states(
+    system: System, symmetries: list[Symmetry], nstates: int, size: int
+) -> list[State]:
+    """The lowest `nstates` states of these symmetries or more, from at least `size` orbitals."""
+    limit = min(len(system.points), MAX_ORBITALS)
+    vectors: dict[Symmetry, Array] = {}
+    while True:
+        size = limit if 1.2 * size > limit else size
+        states = _in_orbitals(system, symmetries, nstates, size, vectors)
+        if size == limit or max(state.error for state in states) < TOLERANCE:
+            return states
+        size += size // 2
+
+
+def _in_orbitals(
+    system: System,
+    symmetries: list[Symmetry],
+    nstates: int,
+    size: int,
+    vectors: dict[Symmetry, Array],
+) -> list[State]:
+    """The states within `size` orbitals. `vectors` holds the last solution, and gets the new."""
+    orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, size, system.symmetric)
+    integrals = quadrature(orbitals.vectors, system.potential_of)
+    blocks = {each: _Block(orbitals, integrals, each, nstates) for each in symmetries}
+    blocks = {symmetry: block for symmetry, block in blocks.items() if len(block.pairs)}
+    # Each level bounds a root from above, so every wanted state lies below this ceiling.
+    ceiling = np.sort(np.concatenate([block.levels for block in blocks.values()]))[nstates - 1]
+    ceiling += TOLERANCE
+    states = []
+    for symmetry, block in blocks.items():
+        most = min(nstates, len(block.pairs))
+        for wanted in range(min(np.count_nonzero(block.levels <= ceiling), most), most + 1):
+            energies, vectors[symmetry], errors = block.lowest(wanted, vectors.get(symmetry))
+            if energies[-1] > ceiling:
+                break
+        if size < len(system.points):
+            errors += block.truncation(energies, vectors[symmetry])
+        states += [
+            State(system, orbitals, energy, error, *symmetry, block.pairs.matrix(vector))
+            for energy, error, vector in zip(
+                energies[:wanted].tolist(), errors.tolist(), vectors[symmetry], strict=False
+            )
+        ]
+    return states

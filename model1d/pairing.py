@@ -1,0 +1,84 @@
+"""Each Kohn-Sham state with the exact state that it stands for, by symmetry and overlap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from model1d.orbitals import Orbitals
+from model1d.pairs import Pairs, symmetries
+from model1d.reference import KohnSham
+from model1d.spectrum import MAX_STATES, Spectrum, most_states, solve
+from model1d.state import State
+from pyscf_edft import DEC
+from pyscf_edft.errors import InputError
+from pyscf_edft.grid.assignment import MIXED, assign
+
+_RIVALS = 20  # orbitals beyond the highest one asked about, whose pairs compete for exact states
+_LEAST_WEIGHT = 0.02
+
+
+@dataclass(frozen=True)
+class Partner:
+    """An exact state, and the squared overlap of a Kohn-Sham state with it."""
+
+    state: State
+    e: float  # the excitation energy
+    weight: float
+    unseen: float  # the weight of the Kohn-Sham state in the exact states above those solved for
+
+
+def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
+    """By label, the partner of each Kohn-Sham state that has one in `exact`."""
+    size = min(len(ks.spectrum), highest + _RIVALS)
+    whole = ks.spectrum
+    orbitals = Orbitals(whole.energies[:size], whole.vectors[:, :size], whole.parities[:size])
+    found = {}
+    for symmetry in symmetries(ks.system.symmetric, None):
+        states = [
+            s for s in (exact.ground, *exact.excited) if (s.multiplicity, s.parity) == symmetry
+        ]
+        if not states:
+            continue
+        pairs = Pairs(orbitals, symmetry)
+        weights = pairs.project(np.array([s.between(orbitals.vectors) for s in states])).T ** 2
+        unseen = 1 - weights.sum(axis=1)
+        if states[0] is exact.ground:  # which belongs to (1,1), whatever their overlap
+            weights[0], weights[:, 0] = 0, 0
+            weights[0, 0] = 1
+        chosen = assign(weights, pairs.energies, np.array([state.energy for state in states]))
+        for row in np.flatnonzero(chosen >= 0):
+            state, weight = states[chosen[row]], float(weights[row, chosen[row]])
+            label = f"({pairs.first[row] + 1},{pairs.second[row] + 1}) {'ST'[symmetry[0] == 3]}"
+            found[label] = Partner(state, state.energy - exact.e_ground, weight, unseen[row])
+    return found
+
+
+def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | None]:
+    """The exact state for each state of a finished calculation, or None where there is none.
+
+    Without `exact`, as many exact states are solved for as it takes.
+    """
+    ks = dec.reference
+    if not isinstance(ks, KohnSham):
+        raise InputError("exact partners need a calculation on model1d.exact_ks(system)")
+    highest = 1 + max(shell for each in dec.multiplets for shell, _ in each.configuration)
+    spins = set(dec.multiplicity.tolist())
+    singlet = None if len(spins) > 1 else spins == {1}
+    limit = min(MAX_STATES, most_states(ks.system, singlet))
+    count = _states_below(ks, dec.energies["ks"].max(), spins) + 2
+    while True:
+        spectrum = exact or solve(ks.system, min(count, limit), singlet, dec.verbose)
+        found = partners(ks, spectrum, highest)
+        chosen = [found.get(label) for label in dec.labels]
+        if exact or count >= limit or all(each and each.unseen < MIXED for each in chosen):
+            return [
+                each if each and each.weight > max(_LEAST_WEIGHT, each.unseen) else None
+                for each in chosen
+            ]
+        count *= 2
+
+
+def _states_below(ks: KohnSham, excitation: float, multiplicities: set[int]) -> int:
+    gaps = ks.spectrum.energies - ks.spectrum.energies[0]
+    below = np.add.outer(gaps, gaps) <= excitation + 1e-9
+    return sum(np.count_nonzero(np.triu(below, each // 3)) for each in multiplicities)

@@ -1,0 +1,52 @@
+"""The three models of the paper (Z.-h. Yang), by default on its own grids."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from model1d.interactions import Contact, SoftCoulomb
+from model1d.system import MIN_POINTS, System, require_size
+from pyscf_edft.arrays import Array
+from pyscf_edft.errors import whole_number
+
+
+def hooke(points: int = 20001) -> System:
+    """Hooke's atom: v = x²/2 on [-10, 10], with the contact interaction 0.2 δ(x - x')."""
+    x = _grid(-10, 10, points)
+    return System(x, x**2 / 2, Contact(0.2), "Hooke's atom")
+
+
+def ct_box(points: int = 1301) -> System:
+    """Two wells in [0, 6.5], parted by a barrier of 20 Hartree on [1, 5]; alpha = 1."""
+    x = _grid(0, 6.5, points)
+    barrier = abs(x - 3) < 2 + 1e-9  # both edges belong to it, however x was rounded
+    return System(x, 20.0 * barrier, SoftCoulomb(1.0), "charge-transfer box")
+
+
+def flat_box(points: int = 1001) -> System:
+    """No potential on [0, 1]; alpha = 0.01."""
+    return System(_grid(0, 1, points), 0.0, SoftCoulomb(0.01), "flat box")
+
+
+def _grid(start: float, end: float, points: int) -> Array:
+    require_size(whole_number("points", points, MIN_POINTS))
+    return np.linspace(start, end, points)
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A model, with the number of orbitals and the states of its table in the paper."""
+
+    build: Callable[..., System]
+    norb: int
+    states: tuple[str, ...]
+
+
+_SINGLETS = ("(1,2) S", "(2,2) S", "(1,3) S", "(2,3) S", "(1,4) S")
+_TRIPLETS = ("(1,2) T", "(1,3) T", "(2,3) T", "(1,4) T")
+PRESETS = {
+    "hooke": Preset(hooke, 10, _SINGLETS),
+    "ct-box": Preset(ct_box, 7, _TRIPLETS[:1]),
+    "flat-box": Preset(flat_box, 7, (*_SINGLETS, "(3,3) S", *_TRIPLETS)),
+}

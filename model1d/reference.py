@@ -1,0 +1,113 @@
+"""Two electrons in a local potential, as a Kohn-Sham reference for the DEC engine."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from model1d.orbitals import MAX_ORBITALS, Orbitals, lowest_orbitals
+from model1d.system import System
+from pyscf_edft.arrays import Array
+from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.grid.reference import Channel, GridReference
+from pyscf_edft.groups import NO_SYMMETRY, PARITY
+from pyscf_edft.notation import PairNotation
+from pyscf_edft.reference import Shell
+
+
+class KohnSham(GridReference):
+    """The orbitals of `potential`, of which the sums use the lowest `norb`.
+
+    Potentials and the density are given at `points`, which is x without the walls. With two
+    electrons in one orbital, v_Hx is half the Hartree potential.
+    """
+
+    def __init__(
+        self, system: System, potential: Array, spectrum: Orbitals, norb: int | None = None
+    ) -> None:
+        self.system, self.potential, self.spectrum = system, potential, spectrum
+        self.name, self.notation = system.name, PairNotation()
+        self.group = PARITY if system.symmetric else NO_SYMMETRY
+        self.warnings: list[str] = []
+        self.converged = True
+        energies = spectrum.energies[:norb].tolist()
+        shells = [Shell(str(n + 1), energy, 1, 2 * (n == 0)) for n, energy in enumerate(energies)]
+        hx_potential = system.potential_of(spectrum.vectors[:, :1] ** 2)[:, 0]
+        super().__init__(
+            system.points,
+            np.full(len(system.points), system.spacing),
+            [Channel(spectrum.energies, spectrum.vectors, shells)],
+            hx_potential,
+            potential - system.vext[1:-1] - hx_potential,
+        )
+
+    def __repr__(self) -> str:
+        return f"<KohnSham {self.name}: {self.norb} orbitals on {len(self.system.x)} points>"
+
+    @property
+    def norb(self) -> int:
+        return len(self.shells)
+
+    @property
+    def density(self) -> Array:
+        return self.charge / self.weights
+
+    @property
+    def e_kin(self) -> float:
+        """The Kohn-Sham kinetic energy T_s."""
+        return float(2 * self.shells[0].energy - self.charge @ self.potential)
+
+    @property
+    def e_x(self) -> float:
+        """The exchange energy, which is minus half the Hartree energy."""
+        return float(-self.charge @ self.hx_potential / 2)
+
+    def orbital_energy(self, orbital: int | str) -> float:
+        """The eigenvalue of an orbital, counted from 1 as in the labels."""
+        name = str(orbital).strip()
+        if not name.isdecimal() or not 1 <= int(name) <= len(self.spectrum):
+            raise InputError(f"orbitals are numbered 1 to {len(self.spectrum)}, not {orbital!r}")
+        return float(self.spectrum.energies[int(name) - 1])
+
+    def truncate(self, norb: int) -> KohnSham:
+        """A copy whose sums run over the lowest `norb` orbitals. The potentials do not change."""
+        spectrum = self.spectrum
+        if checked_norb(self.system, norb) > len(spectrum):
+            spectrum = kohn_sham_orbitals(self.system, self.potential, norb, spectrum.vectors[:, 0])
+        other = KohnSham(self.system, self.potential, spectrum, norb)
+        for name in ("hx_potential", "c_potential", "e_tot", "verbose", "warnings", "converged"):
+            setattr(other, name, getattr(self, name))
+        return other
+
+    def representation(self, shell: int) -> Array:
+        characters = [1.0, self.spectrum.parities[shell]] if self.system.symmetric else [1.0]
+        return np.reshape(characters, (-1, 1, 1))
+
+    def potential_of(self, multipole: int, charges: Array) -> Array:
+        return self.system.potential_of(charges)
+
+    def lda(self) -> tuple[Array, Array, Array]:
+        from model1d.lda import lda
+
+        return lda(self.system.interaction, self.density)
+
+
+def checked_norb(system: System, norb: int) -> int:
+    limit = min(len(system.points), MAX_ORBITALS)
+    if whole_number("norb", norb, least=2) > limit:
+        raise InputError(f"norb is {norb} and the limit on this grid is {limit}; ask for fewer")
+    return int(norb)
+
+
+def kohn_sham_orbitals(system: System, potential: Array, count: int, occupied: Array) -> Orbitals:
+    """The lowest orbitals of a potential, the first of which is known to be `occupied`."""
+    orbitals = lowest_orbitals(potential, system.spacing, count, system.symmetric)
+    # Across a wide barrier two orbitals can be degenerate to the last digit, and the eigensolver
+    # mixes them at will. A reflection turns the first into the known one; it keeps the others
+    # orthogonal, and moves them only as far as they overlap with it.
+    first = orbitals.vectors[:, 0]
+    mirror = occupied + np.copysign(1, first @ occupied) * first
+    vectors = orbitals.vectors - np.outer(2 * mirror / (mirror @ mirror), mirror @ orbitals.vectors)
+    vectors[:, 0] = occupied
+    return replace(orbitals, vectors=vectors)
