@@ -33,7 +33,8 @@ class Splitting:
 
 
 class Group(Protocol):
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def split(self, determinants: Determinants, operators: Array) -> Splitting:
         """Split the span of `determinants`, given the group's operators on their orbitals."""

@@ -143,7 +143,7 @@ class Method(lib.StreamObject):
         frozen = np.asarray([] if self.frozen is None else self.frozen)
         if frozen.size and (frozen.dtype.kind not in "iu" or frozen.min() < 0):
             raise InputError(f"frozen must be a count or a list of orbitals, not {self.frozen!r}")
-        frozen = np.arange(frozen) if frozen.ndim == 0 else frozen
+        frozen = np.arange(int(frozen)) if frozen.ndim == 0 else frozen
         if frozen.size and frozen.max() >= len(numbers):
             raise InputError(f"frozen={self.frozen} goes past the {len(numbers)} orbitals")
         counts = np.bincount(reference.shell_of, np.isin(numbers, frozen))
@@ -161,7 +161,7 @@ class Scanner(lib.SinglePointScanner):
     """Mixed into a method by `as_scanner`."""
 
     def __init__(self, method: Method) -> None:
-        vars(self).update(vars(method))
+        self.__dict__.update(vars(method))
         self._scf = method._mean_field("as_scanner").as_scanner()
 
     def __call__(self: Any, mol_or_geometry: Any, **options: Any) -> Any:

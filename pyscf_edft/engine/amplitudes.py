@@ -195,7 +195,7 @@ def _fewest_rows(coefficients: Array) -> tuple[Array, Indices]:
     used = np.flatnonzero(nonzero.any(axis=(0, 1)))
     if len(used) == 0:
         return matrix, used
-    matrix = matrix[nonzero.any(axis=(1, 2))][:, :, used].reshape(-1, n_states * len(used))
-    _, strengths, rows = np.linalg.svd(matrix, full_matrices=False)
+    dense = matrix[nonzero.any(axis=(1, 2))][:, :, used]
+    _, strengths, rows = np.linalg.svd(dense.reshape(len(dense), -1), full_matrices=False)
     rows = (strengths[:, None] * rows)[strengths > _NEGLIGIBLE]
     return rows.reshape(-1, n_states, len(used)).swapaxes(0, 1), used

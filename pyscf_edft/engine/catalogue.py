@@ -99,7 +99,9 @@ class Catalogue:
             return (
                 "there are no virtual orbitals to excite into; use a larger basis, or freeze less"
             )
-        if not any(self.reference.shells[shell].physical for shell in np.flatnonzero(empty)):
+        if not any(
+            self.reference.shells[shell].physical for shell in np.flatnonzero(empty).tolist()
+        ):
             return f"{self.reference.name} has no bound excited orbital, so no bound excited state"
         return (
             f"nstates={asked}, but the orbitals give only {found} singly or doubly excited "

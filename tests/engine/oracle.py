@@ -23,7 +23,7 @@ def permutation_sign(sequence):
 
 
 def members(reference, multiplet):
-    """Each member with M_S >= 0, as {determinant: coefficient} over all orbitals, and its weight."""
+    """Each member with M_S >= 0, as {determinant: coefficient}, and its weight."""
     full = [p for p in reference.orbitals(reference.full_shells) if p not in multiplet.orbitals]
     core = [2 * p + spin for p in full for spin in (0, 1)]
     for determinants, vectors, weight in multiplet.members():

@@ -5,6 +5,7 @@ import pytest
 from pyscf import fci
 
 from pyscf_edft import DECPT2
+from tests.engine import oracle
 from tests.engine.systems import RandomSystem
 
 
@@ -27,17 +28,18 @@ def spectrum(system, coupling):
 )
 def test_first_and_second_coefficients(seed, electrons, sizes):
     system = RandomSystem(seed, electrons, sizes)
-    dec = DECPT2(system).run(nstates=9, singlet=None)
+    dec = DECPT2(system).run(nstates=15 if seed == 11 else 24, singlet=None)
     ks, eexx, with_ec = (dec.energies[name] for name in ("ks", "eexx", "eexx+ec"))
     assert any("," in label for label in dec.labels), "doubles are among the states"
 
-    couplings, exact = 0.004 * np.arange(-3, 4), []
+    unperturbed, first = spectrum(system, 0)[0], oracle.energies(system, dec.ground)[0]
+    couplings, exact = 0.002 * np.arange(-3, 4), []
     for coupling in couplings:
         levels = spectrum(system, coupling)
-        levels -= levels[0]
-        # Within a configuration levels cross at λ = 0, so follow each by its first order.
-        predicted = ks + coupling * (eexx - ks)
-        exact.append(levels[abs(levels - predicted[:, None]).argmin(axis=1)])
+        # The levels of a configuration cross at λ = 0, so follow each by its first order.
+        predicted = unperturbed + np.append(0, ks) + coupling * (first + np.append(0, eexx - ks))
+        followed = levels[abs(levels - predicted[:, None]).argmin(axis=1)]
+        exact.append(followed[1:] - followed[0])
     coefficients = np.polynomial.polynomial.polyfit(couplings, exact, 6)
     assert coefficients[0] == pytest.approx(ks, abs=1e-12)
     assert coefficients[1] == pytest.approx(eexx - ks, abs=1e-9)

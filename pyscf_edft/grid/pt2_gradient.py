@@ -1,0 +1,150 @@
+"""δE2/δv_s of the ground state, analytically, over the whole spectrum of each channel.
+
+E2 changes through the orbitals and through the denominators. It also holds v_x, in the singles
+sum_ia f_ia² / (ε_i - ε_a) with f = -K - v_x. But the exchange OEP equation says just that this
+sum is stationary in v_x, so the response of v_x contributes exactly nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.errors import InputError
+from pyscf_edft.grid.angular import gaunt, multipoles
+from pyscf_edft.grid.reference import GridReference
+
+
+@dataclass(frozen=True, eq=False)
+class Spin:
+    """The occupied shells of one spin, and the orbitals of each l that it leaves empty."""
+
+    reference: GridReference
+    occupied: list[int]
+
+    def filled(self, l: int) -> int:
+        return int(np.sum(self.reference.shell_l[self.occupied] == l))
+
+    def empty(self, l: int) -> tuple[Array, Array]:
+        channel, start = self.reference.channels[l], self.filled(l)
+        return channel.energies[start:], channel.orbitals[:, start:]
+
+    def __iter__(self) -> Iterator[tuple[int, int, float, Array]]:
+        """Each occupied shell: its number, l, energy and radial function."""
+        reference = self.reference
+        for shell in self.occupied:
+            l, energy = int(reference.shell_l[shell]), reference.shells[shell].energy
+            yield shell, l, energy, reference.radial[:, shell]
+
+
+def spins(reference: GridReference) -> tuple[Spin, Spin]:
+    electrons, sizes = reference.shell_electrons, reference.shell_sizes
+    if np.any(electrons % sizes):
+        raise InputError("the PT2 potential needs every shell to be full, half full or empty")
+    up, down = (np.flatnonzero(electrons >= n * sizes).tolist() for n in (1, 2))
+    return Spin(reference, up), Spin(reference, down)
+
+
+def e2_gradient(reference: GridReference) -> Array:
+    """∂E2/∂v_s at each point."""
+    up, down = spins(reference)
+    if up.occupied == down.occupied:
+        return 2 * _OneSpin(up).gradient(down)
+    return _OneSpin(up).gradient(down) + _OneSpin(down).gradient(up)
+
+
+class _OneSpin:
+    """The change of E2 when v_s changes for one spin only."""
+
+    def __init__(self, spin: Spin) -> None:
+        self.spin, self.reference = spin, spin.reference
+        self.charge = np.zeros(len(self.reference.points))  # from the denominators
+        # ∂E2/∂φ, as functions on the grid
+        self.on_occupied = {shell: np.zeros_like(self.charge) for shell in spin.occupied}
+        self.on_empty = [
+            np.zeros_like(spin.empty(l)[1]) for l in range(len(self.reference.channels))
+        ]
+
+    def gradient(self, other: Spin) -> Array:
+        self._add_singles()
+        for partner in (self.spin, other):
+            self._add_doubles(partner)
+        gradient = self.charge.copy()
+        for shell, l, energy, orbital in self.spin:
+            # First-order perturbation theory mixes every other orbital into this one ...
+            channel = self.reference.channels[l]
+            gaps = np.where(channel.energies == energy, np.inf, energy - channel.energies)
+            mixing = self.on_occupied[shell] @ channel.orbitals / gaps
+            # ... and this one into the empty ones. Their mixing with each other is in `charge`.
+            mixing[self.spin.filled(l) :] -= (
+                orbital @ self.on_empty[l] / gaps[self.spin.filled(l) :]
+            )
+            gradient += orbital * (channel.orbitals @ mixing)
+        return gradient
+
+    def _add_singles(self) -> None:
+        reference, occupied = self.reference, self.spin.occupied
+        minus_v_x = (
+            reference.potential_of(0, reference.charge[:, None])[:, 0] - reference.hx_potential
+        )
+
+        def f(l: int, function: Array) -> Array:
+            return (
+                minus_v_x * function - reference.exchange_on(l, function[:, None], occupied)[:, 0]
+            )
+
+        for shell, l, energy, orbital in self.spin:
+            energies, empty = self.spin.empty(l)
+            size, image = 2 * l + 1, f(l, orbital)
+            amplitudes = image @ empty / (energy - energies)
+            shift = empty @ amplitudes
+            self.charge += size * (shift**2 - amplitudes @ amplitudes * orbital**2)
+            self.on_occupied[shell] += 2 * size * f(l, shift)
+            self.on_empty[l] += 2 * size * np.outer(image, amplitudes)
+            for inner, inner_l, _, function in self.spin:  # the orbitals within K
+                for k in multipoles(l, inner_l):
+                    fields = reference.potential_of(
+                        k, np.array([orbital, shift]).T * function[:, None]
+                    )
+                    change = shift * fields[:, 0] + orbital * fields[:, 1]
+                    self.on_occupied[inner] -= 2 * np.sum(gaunt(l, inner_l, k) ** 2) * change
+
+    def _add_doubles(self, partner: Spin) -> None:
+        """Electron one goes from i to a, and electron two, of `partner`'s spin, from j to b."""
+        channels = range(len(self.reference.channels))
+        for first, second, l_a, l_b in product(self.spin, partner, channels, channels):
+            (i, l_i, e_i, phi_i), (_, l_j, e_j, phi_j) = first, second
+            (e_a, phi_a), (e_b, phi_b) = self.spin.empty(l_a), partner.empty(l_b)
+            direct = self._integrals(l_a, phi_a, l_i, phi_i, l_b, phi_b, l_j, phi_j)
+            if not direct:
+                continue
+            terms = [(angular, radial) for angular, radial, _ in direct]
+            if partner is self.spin:
+                swapped = self._integrals(l_a, phi_a, l_j, phi_j, l_b, phi_b, l_i, phi_i)
+                terms += [(-angular.swapaxes(1, 3), radial) for angular, radial, _ in swapped]
+            gaps = e_i + e_j - e_a[:, None] - e_b
+            for angular, radial, fields in direct:
+                amplitudes = sum(np.sum(angular * other) * values for other, values in terms) / gaps
+                pull = 2 * fields @ amplitudes.T
+                self.on_occupied[i] += np.sum(phi_a * pull, axis=1)
+                self.on_empty[l_a] += phi_i[:, None] * pull
+                density = radial / gaps @ amplitudes.T
+                self.charge += (
+                    np.sum(phi_a @ density * phi_a, axis=1) - np.trace(density) * phi_i**2
+                )
+
+    def _integrals(
+        self, l_a: int, phi_a: Array, l_i: int, phi_i: Array,
+        l_b: int, phi_b: Array, l_j: int, phi_j: Array,
+    ) -> list[tuple[Array, Array, Array]]:  # fmt: skip
+        """(a i|b j) by multipole: the angular part, R_k[a, b], and the potentials of φ_b φ_j."""
+        terms = []
+        for k in sorted(set(multipoles(l_a, l_i)) & set(multipoles(l_b, l_j))):
+            fields = self.reference.potential_of(k, phi_b * phi_j[:, None])
+            angular = np.tensordot(gaunt(l_a, l_i, k), gaunt(l_b, l_j, k), (2, 2))
+            terms.append((angular, (phi_a * phi_i[:, None]).T @ fields, fields))
+        return terms
