@@ -3,7 +3,8 @@
 from atoms.inversion import invert
 from atoms.library import exact_ks
 from atoms.reference import AtomicReference
+from atoms.table import from_table
 
 load = AtomicReference.load
 
-__all__ = ["AtomicReference", "exact_ks", "invert", "load"]
+__all__ = ["AtomicReference", "exact_ks", "from_table", "invert", "load"]

@@ -38,7 +38,7 @@ def exchange_image(atom: AtomicReference, shell: int) -> Array:
 def exchange_energy(atom: AtomicReference) -> float:
     return sum(
         float(atom.shell_electrons[shell] * atom.radial[:, shell] @ exchange_image(atom, shell)) / 2
-        for shell in np.flatnonzero(atom.shell_electrons)
+        for shell in np.flatnonzero(atom.shell_electrons).tolist()
     )
 
 

@@ -43,7 +43,7 @@ class AtomicReference(GridReference):
         self.hxc_potential = hxc_potential
         self.potential = hxc_potential - species.z / mesh.points
         self.e_tot = origin.e_tot
-        self.nmax, self.lmax = _checked_limits(species, nmax, lmax)
+        self.nmax, self.lmax = checked_limits(species, nmax, lmax)
         channels = [self._channel(l) for l in range(self.lmax + 1)]
         super().__init__(mesh.points, mesh.volumes, channels, hxc_potential, hxc_potential)
         # The potential is split only now, because v_x is a functional of the orbitals.
@@ -168,7 +168,7 @@ class AtomicReference(GridReference):
         return Channel(energies, orbitals, shells)
 
 
-def _checked_limits(species: Species, nmax: int | None, lmax: int) -> tuple[int | None, int]:
+def checked_limits(species: Species, nmax: int | None, lmax: int) -> tuple[int | None, int]:
     """The limits, provided that they keep every occupied shell."""
     lmax = whole_number(f"lmax for {species.name}", lmax, least=species.occupied_lmax)
     if lmax > MAX_LMAX:

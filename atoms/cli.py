@@ -1,0 +1,91 @@
+"""`edft-atom`: the excitation energies of an atom, by term symbol, beside experiment."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from atoms import nist, paper, summary
+from atoms.library import exact_ks
+from atoms.mesh import Mesh
+from atoms.reference import DEFAULT_LMAX, AtomicReference, checked_limits
+from atoms.species import Species
+from atoms.table import from_table
+from pyscf_edft import command
+from pyscf_edft.errors import InputError
+from pyscf_edft.report import Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_NSTATES = 12
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return command.run(_parser(), _job, argv)
+
+
+def _parser() -> command.Parser:
+    parser = command.Parser(
+        "edft-atom", "Excitation energies of an atom from its exact Kohn-Sham potential."
+    )
+    parser.add_argument("atom", help="such as He, Be, Li+, Be2+ or H-")
+    add = parser.add_argument_group("orbitals").add_argument
+    add("--paper", action="store_true", help="the states and orbitals of the paper's Table III")
+    add("--nmax", type=int, metavar="N", help="sum over n <= N (default: all, with the continuum)")
+    add("--lmax", type=int, metavar="L", help=f"sum over l <= L (default {DEFAULT_LMAX})")
+    add("--radius", type=float, metavar="BOHR", help="a larger sphere, for states above n = 7")
+    add = parser.add_argument_group("your own potential").add_argument
+    add("--table", metavar="FILE", help="a text table of r and the potential, in atomic units")
+    add("--columns", metavar="NAMES", help="its columns, such as r,v_s or r,_,v_H,v_xc")
+    add("--ionisation", type=float, metavar="HA", help="shift it to put the HOMO at minus this")
+    return parser
+
+
+def _job(args: Namespace) -> tuple[Report, Callable[[Figure], None] | None]:
+    atom = _reference(args)
+    if not (summary.binds_excited_orbitals(atom) or args.states or args.nstates is not None):
+        return summary.GroundStateReport.of_atom(atom), partial(summary.draw_potentials, atom)
+    if args.paper:
+        states = paper.STATES[atom.name]
+        _, report = command.calculate(atom, args, states=states, nstates=len(states), singlet=None)
+    else:
+        _, report = command.calculate(atom, args, nstates=_default_nstates(atom), singlet=None)
+    measured = nist.TERMS.get(atom.name, {})
+    report.compare_with("experiment", [measured.get(state.label) for state in report.states])
+    summary.annotate(report, atom)
+    return report, None
+
+
+def _default_nstates(atom: AtomicReference) -> int:
+    """Fewer in a small set of orbitals: no more than it has bound excited shells to offer."""
+    excited = sum(shell.physical and not shell.electrons for shell in atom.shells)
+    return max(1, min(_DEFAULT_NSTATES, excited * (2 - atom.species.electrons % 2)))
+
+
+def _reference(args: Namespace) -> AtomicReference:
+    species = Species.named(args.atom)
+    nmax, lmax = _limits(species, args)
+    Mesh.around(species, args.radius)  # refuses a bad radius before any CCSD is run
+    if args.table:
+        atom = from_table(args.table, args.atom, args.columns, args.ionisation)
+    elif args.columns or args.ionisation is not None:
+        raise InputError("--columns and --ionisation describe a --table; give one")
+    else:
+        atom = exact_ks(args.atom)
+    if args.radius is not None:
+        atom = atom.remesh(args.radius)
+    return atom.truncate(nmax, lmax)
+
+
+def _limits(species: Species, args: Namespace) -> tuple[int | None, int]:
+    limits = {"lmax": DEFAULT_LMAX}
+    if args.paper:
+        paper.require_in_paper(species.name)
+        limits |= paper.ORBITALS[species.name]
+    limits |= {
+        key: getattr(args, key) for key in ("nmax", "lmax") if getattr(args, key) is not None
+    }
+    return checked_limits(species, limits.get("nmax"), limits["lmax"])

@@ -1,0 +1,94 @@
+"""What a report says about the atom behind its states: the potential, and how good it is."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from atoms import nist
+from atoms.reference import AtomicReference
+from pyscf_edft.report import WIDTH, Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def binds_excited_orbitals(atom: AtomicReference) -> bool:
+    """A Coulomb tail binds a Rydberg series. H- has none, and nothing below zero but its 1s."""
+    return atom.species.tail_charge > 0
+
+
+def annotate(report: Report, atom: AtomicReference) -> None:
+    origin = atom.origin
+    report.notes.append(_potential_note(atom))
+    if report.states:
+        report.notes.append(_orbital_note(atom))
+    if any(state.reference is not None for state in report.states):
+        report.notes.append(f"Experiment: {nist.CREDIT}.")
+    if unbound := [s.label for s in report.states if (s.energies["ks"] or 0) > atom.ionisation]:
+        report.notes.append(f"Kohn-Sham energy above the ionisation limit: {', '.join(unbound)}.")
+    report.warnings += origin.warnings
+    report.extra["kohn_sham"] = {
+        "source": origin.source,
+        "converged": origin.converged,
+        "density_residual": origin.residual,
+        "ionisation": atom.ionisation,
+        "e_tot": atom.e_tot,
+        "e_kin": atom.e_kin,
+        "e_x": atom.e_x,
+        "nmax": atom.nmax,
+        "lmax": atom.lmax,
+        "radius": atom.mesh.radius,
+    }
+
+
+def _potential_note(atom: AtomicReference) -> str:
+    origin = atom.origin
+    energy = "" if origin.e_tot is None else f" (E = {origin.e_tot:.6f} Ha)"
+    note = f"Kohn-Sham potential from {origin.source}{energy}. "
+    if origin.residual is not None:
+        note += f"Its density matches that one to {origin.residual:.0e} electrons. "
+    return note + f"The HOMO is at {-atom.ionisation:.6f} Ha, from {origin.ionisation_source}."
+
+
+def _orbital_note(atom: AtomicReference) -> str:
+    radial = "bound and continuum" if atom.nmax is None else f"n <= {atom.nmax}"
+    return (
+        f"Orbitals: {radial}, l <= {atom.lmax}; {len(atom.shells)} shells "
+        f"in a sphere of {atom.mesh.radius:.3g} bohr."
+    )
+
+
+class GroundStateReport(Report):
+    """The report of an atom that has no excited state to show."""
+
+    @classmethod
+    def of_atom(cls, atom: AtomicReference) -> GroundStateReport:
+        reason = (
+            f"{atom.name} has no excited state below its detachment threshold: its potential has "
+            "no Coulomb tail, and binds no orbital but the occupied one."
+        )
+        report = cls(atom.name, [], "ks", notes=[reason])
+        annotate(report, atom)
+        return report
+
+    @property
+    def columns(self) -> list[str]:
+        return []
+
+    def table(self, unit: str = "eV") -> str:
+        return "\n".join(textwrap.fill(note, WIDTH) for note in self.notes)
+
+
+def draw_potentials(atom: AtomicReference, figure: Figure) -> None:
+    """The parts of v_Hxc, over the extent of the density."""
+    axes = figure.subplots()
+    for name, potential in (
+        ("Hartree", atom.hartree_potential),
+        ("exchange", atom.x_potential),
+        ("correlation", atom.c_potential),
+    ):
+        axes.plot(atom.points, potential, label=name)
+    extent = 4 / (2 * atom.ionisation) ** 0.5
+    axes.set(xlim=(0, extent), xlabel="r (bohr)", ylabel="potential (Ha)", title=atom.name)
+    axes.legend()
