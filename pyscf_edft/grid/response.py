@@ -1,0 +1,150 @@
+"""Adiabatic linear-response TDDFT on a closed-shell atom or 1D model, for comparison with DEC.
+
+Between transitions q = (i -> a) of one symmetry, with Kohn-Sham gaps ω_q,
+
+    Casida:  [ω_q² δ + 2 sqrt(ω_q) K sqrt(ω_q')] F = ω² F,        TDA:  [ω_q δ + K] X = ω X.
+
+    kernel   K for singlets                  K for triplets
+    ALDA     2 (q|w + f_xc|q')               2 (q|f_xc^triplet|q')
+    AEXX     (q|w|q')                        -(q|w|q')               (two electrons only)
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pyscf import lib
+
+from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.engine.configurations import moved, rank
+from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.grid.angular import gaunt, multipoles
+from pyscf_edft.grid.assignment import assign
+from pyscf_edft.grid.dressed import dspa
+from pyscf_edft.grid.reference import GridReference
+
+if TYPE_CHECKING:
+    from pyscf_edft.dec import DEC
+
+KERNELS = ("alda", "aexx")
+
+
+def comparison_columns(dec: DEC, tda: bool = False) -> dict[str, list[float | None]]:
+    """`tddft-alda`, `tddft-aexx` and `dspa`, in the order of `dec.e`.
+
+    An entry is None where a method has no such state. A kernel that does not exist for this system
+    gives a column of None, and a warning with the reason.
+    """
+    columns: dict[str, list[float | None]] = {}
+    for kernel in KERNELS:
+        try:
+            columns[f"tddft-{kernel}"] = tddft(dec, kernel, tda)
+        except InputError as error:
+            columns[f"tddft-{kernel}"] = [None] * len(dec.multiplets)
+            dec.warnings.append(f"tddft-{kernel} is left empty: {error}")
+            lib.logger.warn(dec, "%s", dec.warnings[-1])
+    return columns | {"dspa": dspa(dec)}
+
+
+def tddft(dec: DEC, kernel: str = "alda", tda: bool = False) -> list[float | None]:
+    """The TDDFT energy of each state of `dec`, with the same orbitals.
+
+    It is None for a double excitation, and for a root of Casida's equation that is imaginary.
+    """
+    reference = dec.catalogue.reference
+    if not isinstance(reference, GridReference):
+        raise InputError("this TDDFT is for atoms and 1D models; for molecules use mf.TDDFT()")
+    if reference.shell_electrons.sum() > reference.shell_electrons[reference.full_shells].sum():
+        raise InputError(f"this TDDFT needs a closed shell, which {reference.name} does not have")
+    terms = _kernel_terms(reference, kernel)
+    multiplets = dec.multiplets
+    blocks: dict[tuple[int, int, float], list[int]] = defaultdict(list)
+    for n, multiplet in enumerate(multiplets):
+        if rank(multiplet.configuration) == 1:
+            blocks[_symmetry(reference, multiplet)].append(n)
+    energies: list[float | None] = [None] * len(multiplets)
+    for (multiplicity, multipole, parity), members in blocks.items():
+        moves = _transitions(reference, dec.catalogue.free, multipole, parity)
+        roots = _roots(reference, moves, multipole, *terms[multiplicity], tda)
+        found = {moved([i], [a]): root for (i, a), root in zip(moves, roots, strict=True)}
+        for n in members:
+            # A transition of unnatural parity has no density, so no kernel shifts it.
+            energy = found.get(multiplets[n].configuration, multiplets[n].ks)
+            energies[n] = float(energy) if np.isfinite(energy) else None
+    return energies
+
+
+def _kernel_terms(reference: GridReference, kernel: str) -> dict[int, tuple[float, Array]]:
+    """By multiplicity, what K holds of the interaction, and its local part at the points."""
+    if str(kernel).lower() not in KERNELS:
+        raise unknown("kernel", kernel, KERNELS)
+    if kernel.lower() == "alda":
+        _, singlet, triplet = reference.lda()
+        return {1: (2.0, 2 * singlet), 3: (0.0, 2 * triplet)}
+    if reference.shell_electrons.sum() != 2:
+        raise InputError("the AEXX kernel is known only for two electrons")
+    nothing = np.zeros_like(reference.points)
+    return {1: (1.0, nothing), 3: (-1.0, nothing)}
+
+
+def _parities(reference: GridReference) -> Array:
+    # Every group on a grid has the inversion last, or else only the identity.
+    return np.array([reference.representation(s)[-1, 0, 0] for s in range(len(reference.shells))])
+
+
+def _symmetry(reference: GridReference, multiplet: Multiplet) -> tuple[int, int, float]:
+    """The multiplicity, L and parity of a single excitation."""
+    parity = _parities(reference)[[shell for shell, _ in multiplet.configuration]].prod()
+    return multiplet.multiplicity, (multiplet.irrep.dimension - 1) // 2, parity
+
+
+def _transitions(reference: GridReference, free: Mask, multipole: int, parity: float) -> Indices:
+    """Each (occupied shell, empty shell) whose product has this multipole and parity."""
+    electrons, l, parities = reference.shell_electrons, reference.shell_l, _parities(reference)
+    pairs = product(np.flatnonzero(free & (electrons > 0)), np.flatnonzero(free & (electrons == 0)))
+    allowed = [
+        (i, a)
+        for i, a in pairs
+        if multipole in multipoles(l[i], l[a]) and parities[i] * parities[a] == parity
+    ]
+    return np.array(allowed, dtype=int).reshape(-1, 2)
+
+
+def _roots(
+    reference: GridReference, moves: Indices, multipole: int, share: float, local: Array, tda: bool
+) -> Array:
+    """The root that belongs to each transition; NaN where it is imaginary."""
+    if not len(moves):
+        return np.zeros(0)
+    i, a = moves.T
+    angular = [
+        np.linalg.norm(gaunt(l_i, l_a, multipole)[:, :, 0])
+        for l_i, l_a in reference.shell_l[moves].tolist()
+    ]
+    charges = reference.radial[:, i] * reference.radial[:, a] * angular
+    fields = ((2 * multipole + 1) * local / reference.weights)[:, None] * charges
+    coupling = charges.T @ (fields + share * reference.potential_of(multipole, charges))
+    gaps = reference.shell_energies[a] - reference.shell_energies[i]
+    if tda:
+        roots, vectors = _lowest_accurate(np.diag(gaps) + coupling)
+    else:
+        casida = np.diag(gaps**2) + 2 * np.sqrt(np.outer(gaps, gaps)) * coupling
+        roots, vectors = _lowest_accurate(casida)
+    own = roots[assign(vectors**2, gaps, roots)]
+    return own if tda else np.sqrt(np.where(own >= 0, own, np.nan))
+
+
+def _lowest_accurate(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues and vectors. The continuum's huge gaps must not round off the low roots.
+
+    So the inverse is diagonalised, whose largest eigenvalues they are.
+    """
+    sizes = np.sqrt(abs(matrix.diagonal()) + 1)
+    scale = np.outer(sizes, sizes)
+    inverse = np.linalg.inv((matrix + np.eye(len(matrix))) / scale) / scale
+    vectors = np.linalg.eigh(inverse)[1]
+    return np.einsum("qn,qn->n", vectors, matrix @ vectors), vectors
