@@ -1,0 +1,126 @@
+"""Ensembles at finite weight (the paper's Sec. II). Each of the g_i states of multiplet i has
+the weight w_i, with w_0 >= w_1 >= ... >= 0 and sum g_i w_i = 1. Then
+
+    n_w = sum g_i w_i n_i,    E_Hx,w = sum g_i w_i <V_ee>_i,    E_c,w^PT2 = sum g_i w_i E2_i,
+
+where E2 is of second order in V_ee - V_Hx,w.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.dec import DEC
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.errors import InputError
+from pyscf_edft.grid.ensemble_exchange import ensemble_hx_potential
+from pyscf_edft.grid.pair_density import occupations
+from pyscf_edft.grid.reference import GridReference
+
+_SLACK = 1e-10
+
+
+def gok_weights(degeneracies: ArrayLike, weights: ArrayLike) -> Array:
+    """The weight of one state of each multiplet, the ground state's first, once they are checked.
+
+    A single number w gives the paper's Eq. 11: each excited state has w, the ground state the rest.
+    """
+    g = np.asarray(degeneracies)
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"weights must be a number or a list of them, not {weights!r}") from None
+    if values.ndim == 0:
+        if not 0 <= values <= 1 / g.sum() + _SLACK:
+            raise InputError(f"with {g.sum()} states w must lie in [0, 1/{g.sum()}], not {values}")
+        return np.append((1 - values * g[1:].sum()) / g[0], np.full(len(g) - 1, values))
+    if values.shape != g.shape:
+        raise InputError(f"give {len(g)} weights: the ground state's, then one for each multiplet")
+    if not np.all(values >= 0):
+        raise InputError(f"weights must be numbers that are not negative, not {values.tolist()}")
+    if np.any(np.diff(values) > _SLACK):
+        raise InputError(f"weights must not increase with the energy, as {values.tolist()} do")
+    if abs(g @ values - 1) > _SLACK:
+        raise InputError(
+            f"the weights times the degeneracies {g.tolist()} sum to {g @ values:.12g}, not 1; "
+            "a weight is that of one state of its multiplet"
+        )
+    return values
+
+
+class Ensemble:
+    """A Kohn-Sham ensemble built from the orbitals of an atom, a 1D model or a mean field.
+
+    `states` are the labels of the excited multiplets, in the order of their true energies, and
+    `weights` is as for `gok_weights`. The orbitals are taken as they are, not optimised.
+    """
+
+    def __init__(self, system: Any, states: Sequence[str], weights: ArrayLike) -> None:
+        dec = DEC(system, states=states, chkfile=None).run(verbose=0)
+        if len(set(dec.labels)) < len(dec.labels):
+            raise InputError(f"an ensemble holds each multiplet once, unlike {dec.labels}")
+        self._catalogue = dec.catalogue
+        self.reference = dec.reference
+        self.multiplets = [dec.ground, *dec.multiplets]
+        self.labels = [self.reference.notation.label(self.reference, m) for m in self.multiplets]
+        self.degeneracy = np.array([each.degeneracy for each in self.multiplets])
+        self.weights = gok_weights(self.degeneracy, weights)
+        self._shares = self.degeneracy * self.weights
+
+    @property
+    def occupations(self) -> Array:
+        """The mean number of electrons in each shell of `reference.shells`."""
+        return self._shares @ [occupations(self.reference, each) for each in self.multiplets]
+
+    @property
+    def density(self) -> Array:
+        """n_w at `reference.points`."""
+        grid = self._grid("density")
+        return grid.radial**2 @ self.occupations / grid.weights
+
+    @property
+    def e_ks(self) -> float:
+        """The weighted sum of the Kohn-Sham eigenvalues."""
+        return float(self.occupations @ self.reference.shell_energies)
+
+    @cached_property
+    def e_hx(self) -> float:
+        """E_Hx,w, the paper's Eq. 9."""
+        reference = self.reference
+        full = reference.orbitals(reference.full_shells)
+        closed = np.trace(reference.mean_field(full, full))
+        # The engine counts <V_ee - V_Hx> from the determinant of the full shells.
+        filling = (self.occupations / reference.shell_sizes)[reference.shell_of]
+        filling[full] -= 2
+        changed = np.flatnonzero(filling)
+        potential = filling[changed] @ reference.v_hx(changed, changed).diagonal()
+        return float(closed + potential + self._shares @ [each.hx for each in self.multiplets])
+
+    @cached_property
+    def hx_potential(self) -> Array:
+        """v_Hx,w at `reference.points`, up to a constant."""
+        return ensemble_hx_potential(self._grid("hx_potential"), self.multiplets, self._shares)
+
+    @cached_property
+    def e_c_pt2(self) -> float:
+        """E_c,w^PT2, the paper's Eq. 15. A molecule keeps its ground state's V_Hx for V_Hx,w."""
+        catalogue = self._catalogue
+        if isinstance(self.reference, GridReference):
+            reference = copy.copy(self.reference)
+            reference.hx_potential = self.hx_potential
+            catalogue = Catalogue(reference, catalogue.free, catalogue.max_memory)
+        sums = second_order(catalogue, self.multiplets)
+        return float(self._shares @ [each.energy[0] for each in sums])
+
+    def _grid(self, feature: str) -> GridReference:
+        if not isinstance(self.reference, GridReference):
+            raise InputError(f"{feature} is for atoms and 1D models; a molecule has `occupations`")
+        return self.reference
