@@ -1,5 +1,7 @@
 """Two electrons in one dimension: exact states, exact Kohn-Sham systems and ensembles."""
 
+from model1d.ensembles import ExactEnsemble, InvertedEnsemble
+from model1d.files import from_file
 from model1d.interactions import Contact, SoftCoulomb
 from model1d.inversion import exact_ks
 from model1d.pairing import exact_partners
@@ -11,6 +13,8 @@ from model1d.system import System
 __all__ = [
     "PRESETS",
     "Contact",
+    "ExactEnsemble",
+    "InvertedEnsemble",
     "KohnSham",
     "SoftCoulomb",
     "Spectrum",
@@ -19,6 +23,7 @@ __all__ = [
     "exact_ks",
     "exact_partners",
     "flat_box",
+    "from_file",
     "hooke",
     "solve",
 ]

@@ -14,21 +14,19 @@ from scipy.linalg import eigh
 
 from model1d.orbitals import Orbitals, lowest_orbitals
 from model1d.pairs import Pairs, Symmetry
-from model1d.quadrature import Quadrature, quadrature
-from model1d.state import State, signed_sum
+from model1d.quadrature import Quadrature, quadratures
+from model1d.state import State
 from model1d.system import System
 from pyscf_edft.arrays import Array
 
-MAX_ORBITALS = 64
 TOLERANCE = 1e-8  # Hartree
 _LINEAR_DEPENDENCE = 1e-10
 
 
 def cusped_states(
-    system: System, symmetries: list[Symmetry], nstates: int, size: int
+    system: System, symmetries: list[Symmetry], nstates: int, size: int, limit: int
 ) -> list[State]:
-    """The lowest `nstates` states of these symmetries, from at least `size` orbitals."""
-    limit = min(MAX_ORBITALS, len(system.points))
+    """The lowest `nstates` states of these symmetries, from `size` to `limit` orbitals."""
     states = _in_orbitals(system, symmetries, nstates, size)
     error = np.inf
     while size < limit and error > TOLERANCE:
@@ -42,8 +40,7 @@ def _in_orbitals(
     system: System, symmetries: list[Symmetry], nstates: int, size: int
 ) -> list[State]:
     orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, size, system.symmetric)
-    contact = quadrature(orbitals.vectors, system.potential_of)
-    sign = quadrature(orbitals.vectors, signed_sum)
+    contact, sign = quadratures(orbitals.vectors, system.potential_of, _signed_sum)
     states = []
     for multiplicity, parity in symmetries:
         if multiplicity == 1:
@@ -55,6 +52,12 @@ def _in_orbitals(
             for energy, coefficients, cusp in found
         ]
     return sorted(states, key=lambda state: state.energy)[:nstates]
+
+
+def _signed_sum(values: Array) -> Array:
+    """sum_j sign(i - j) values[j, n]."""
+    running = np.cumsum(values, axis=0)
+    return 2 * running - values - running[-1]
 
 
 _Solution = tuple[float, Array, Array | None]  # the energy, C and A

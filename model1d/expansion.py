@@ -9,7 +9,7 @@ import numpy as np
 from model1d.davidson import davidson
 from model1d.orbitals import MAX_ORBITALS, Orbitals, lowest_orbitals
 from model1d.pairs import Pairs, Symmetry
-from model1d.quadrature import Quadrature, quadrature
+from model1d.quadrature import Quadrature, quadratures
 from model1d.state import State
 from model1d.system import System
 from pyscf_edft.arrays import Array
@@ -28,7 +28,9 @@ class _Block:
         self.pairs = pairs = Pairs(orbitals, symmetry)
         self.integrals = integrals
         self.diagonal = pairs.energies + integrals.coulomb()[pairs.first, pairs.second]
-        self.low = np.argsort(self.diagonal, kind="stable")[: 60 + 4 * nstates]
+        # The diagonal lacks exchange, which can cancel it, so the bare energies choose as well.
+        rankings = [np.argsort(each, kind="stable") for each in (self.diagonal, pairs.energies)]
+        self.low = np.union1d(*(ranking[: 50 + 3 * nstates] for ranking in rankings))
         first, second = pairs.first[self.low], pairs.second[self.low]
         images = integrals.images(first, second, second.max(initial=0) + 1)
         block = 2 * pairs.norms[self.low, None] * pairs.project(images, self.low)
@@ -90,7 +92,7 @@ def _in_orbitals(
 ) -> list[State]:
     """The states within `size` orbitals. `vectors` holds the last solution, and gets the new."""
     orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, size, system.symmetric)
-    integrals = quadrature(orbitals.vectors, system.potential_of)
+    (integrals,) = quadratures(orbitals.vectors, system.potential_of)
     blocks = {each: _Block(orbitals, integrals, each, nstates) for each in symmetries}
     blocks = {symmetry: block for symmetry, block in blocks.items() if len(block.pairs)}
     # Each level bounds a root from above, so every wanted state lies below this ceiling.
@@ -99,7 +101,8 @@ def _in_orbitals(
     states = []
     for symmetry, block in blocks.items():
         most = min(nstates, len(block.pairs))
-        for wanted in range(min(np.count_nonzero(block.levels <= ceiling), most), most + 1):
+        at_least = min(int(np.count_nonzero(block.levels <= ceiling)), most)
+        for wanted in range(at_least, most + 1):
             energies, vectors[symmetry], errors = block.lowest(wanted, vectors.get(symmetry))
             if energies[-1] > ceiling:
                 break

@@ -15,6 +15,7 @@ from model1d.tails import SCALE
 from pyscf_edft.arrays import Array, Mask
 
 CONTACT_ORBITALS = 200
+_LEAST_ORBITALS = 64
 _WATCHED_ORBITALS = 10  # the energies of so many must not hang on an uncertain tail
 _ACCEPTED_SHIFT = 1e-5  # Hartree
 
@@ -33,7 +34,7 @@ def exact_ks(
     norb = None if norb is None else checked_norb(model, norb)
     hxc_potential, known = _hxc_potential(ground, exact.amplitude.values)
     potential = model.vext[1:-1] + hxc_potential
-    count = max(norb or 0, _default_orbitals(ground))
+    count = _orbital_count(ground, norb)
     orbitals = kohn_sham_orbitals(model, potential, count, exact.amplitude.normalised)
     ks = KohnSham(model, potential, orbitals, norb)
     ks.e_tot, ks.verbose = exact.e_ground, verbose
@@ -48,13 +49,12 @@ def exact_ks(
     return ks
 
 
-def _default_orbitals(ground: State) -> int:
-    system = ground.system
-    if isinstance(system.interaction, Contact):
-        return (
-            len(system.points) if len(system.points) <= 2 * CONTACT_ORBITALS else CONTACT_ORBITALS
-        )
-    return max(len(ground.orbitals), 64)
+def _orbital_count(ground: State, norb: int | None) -> int:
+    """How many orbitals to hold. Response functions use all of them, however short the sums."""
+    points = len(ground.system.points)
+    if norb is None and isinstance(ground.system.interaction, Contact):
+        return points if points <= 2 * CONTACT_ORBITALS else CONTACT_ORBITALS
+    return max(norb or 0, len(ground.orbitals), _LEAST_ORBITALS)
 
 
 def _hxc_potential(ground: State, amplitude: Array) -> tuple[Array, Mask]:

@@ -7,7 +7,7 @@ import numpy as np
 from model1d.orbitals import Orbitals
 from model1d.pairs import Pairs, symmetries
 from model1d.reference import KohnSham
-from model1d.spectrum import MAX_STATES, Spectrum, most_states, solve
+from model1d.spectrum import Spectrum, most_states, solve
 from model1d.state import State
 from pyscf_edft import DEC
 from pyscf_edft.errors import InputError
@@ -25,6 +25,10 @@ class Partner:
     e: float  # the excitation energy
     weight: float
     unseen: float  # the weight of the Kohn-Sham state in the exact states above those solved for
+
+    @property
+    def is_clear(self) -> bool:
+        return self.weight > max(_LEAST_WEIGHT, self.unseen)
 
 
 def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
@@ -64,21 +68,18 @@ def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | No
     highest = 1 + max(shell for each in dec.multiplets for shell, _ in each.configuration)
     spins = set(dec.multiplicity.tolist())
     singlet = None if len(spins) > 1 else spins == {1}
-    limit = min(MAX_STATES, most_states(ks.system, singlet))
+    limit = most_states(ks.system, singlet)
     count = _states_below(ks, dec.energies["ks"].max(), spins) + 2
     while True:
         spectrum = exact or solve(ks.system, min(count, limit), singlet, dec.verbose)
         found = partners(ks, spectrum, highest)
         chosen = [found.get(label) for label in dec.labels]
         if exact or count >= limit or all(each and each.unseen < MIXED for each in chosen):
-            return [
-                each if each and each.weight > max(_LEAST_WEIGHT, each.unseen) else None
-                for each in chosen
-            ]
+            return [each if each and each.is_clear else None for each in chosen]
         count *= 2
 
 
 def _states_below(ks: KohnSham, excitation: float, multiplicities: set[int]) -> int:
     gaps = ks.spectrum.energies - ks.spectrum.energies[0]
     below = np.add.outer(gaps, gaps) <= excitation + 1e-9
-    return sum(np.count_nonzero(np.triu(below, each // 3)) for each in multiplicities)
+    return sum(int(np.triu(below, spin == 3).sum()) for spin in multiplicities)

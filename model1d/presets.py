@@ -41,12 +41,13 @@ class Preset:
     build: Callable[..., System]
     norb: int
     states: tuple[str, ...]
+    tda: bool = False  # whether its TDDFT column is in the Tamm-Dancoff approximation
 
 
 _SINGLETS = ("(1,2) S", "(2,2) S", "(1,3) S", "(2,3) S", "(1,4) S")
 _TRIPLETS = ("(1,2) T", "(1,3) T", "(2,3) T", "(1,4) T")
 PRESETS = {
-    "hooke": Preset(hooke, 10, _SINGLETS),
+    "hooke": Preset(hooke, 10, _SINGLETS, tda=True),
     "ct-box": Preset(ct_box, 7, _TRIPLETS[:1]),
     "flat-box": Preset(flat_box, 7, (*_SINGLETS, "(3,3) S", *_TRIPLETS)),
 }

@@ -45,8 +45,8 @@ class Quadrature:
         return images
 
 
-def quadrature(orbitals: Array, potential_of: Callable[[Array], Array]) -> Quadrature:
-    """The quadrature for these orbitals and the interaction that `potential_of` applies."""
+def quadratures(orbitals: Array, *interactions: Callable[[Array], Array]) -> list[Quadrature]:
+    """One for each interaction, which is a function from charges[point, n] to their potentials."""
     points, count = orbitals.shape
     random = np.random.default_rng(0)
     size = 3 * count + 16
@@ -57,9 +57,9 @@ def quadrature(orbitals: Array, potential_of: Callable[[Array], Array]) -> Quadr
         probes = products[:, size:]
         error = np.linalg.norm(shapes @ probes[nodes] - probes) / np.linalg.norm(probes)
         if error < _TOLERANCE or 1.5 * size > _MAX_NODES:
-            return Quadrature(orbitals[nodes], shapes.T @ potential_of(shapes))
+            return [Quadrature(orbitals[nodes], shapes.T @ each(shapes)) for each in interactions]
         size += size // 2
-    return Quadrature(orbitals, potential_of(np.eye(points)))
+    return [Quadrature(orbitals, each(np.eye(points))) for each in interactions]
 
 
 def _interpolation(samples: Array) -> tuple[Array, Array]:

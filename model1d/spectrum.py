@@ -19,6 +19,7 @@ from pyscf_edft.errors import InputError, whole_number
 MAX_STATES = 100
 _ACCEPTED_ERROR = 1e-6  # Hartree
 _TIE = 1e-10  # Hartree; a singlet and a triplet closer than this are listed triplet first
+_FEW_CUSP_ORBITALS, _MOST_CUSP_ORBITALS = 36, 60
 _SMALL_GRID = 100  # up to this many points, all the orbitals cost no more than a few
 
 
@@ -68,7 +69,10 @@ def solve(
     if singlet not in (True, False, None):
         raise InputError(f"singlet must be True, False or None, not {singlet!r}")
     nstates = whole_number("nstates", nstates, 0)
-    _require_states(system, nstates, singlet)
+    if nstates > (limit := most_states(system, singlet)):
+        raise InputError(
+            f"nstates is {nstates} and the limit on this grid is {limit}; ask for fewer"
+        )
     wanted = symmetries(system.symmetric, singlet)
     if nstates == 0:
         found = _lowest(system, [(1, 1)], 1)
@@ -89,17 +93,10 @@ def solve(
 
 
 def most_states(system: System, singlet: bool | None) -> int:
-    """How many excited states of this spin the grid has."""
+    """How many excited states of this spin may be asked for."""
     size = len(system.points)
     singlets, triplets = size * (size + 1) // 2 - 1, size * (size - 1) // 2
-    return {True: singlets, False: triplets, None: singlets + triplets}[singlet]
-
-
-def _require_states(system: System, nstates: int, singlet: bool | None) -> None:
-    if nstates > MAX_STATES:
-        raise InputError(f"nstates is {nstates} and the limit is {MAX_STATES}; ask for fewer")
-    if nstates > (available := most_states(system, singlet)):
-        raise InputError(f"this grid has only {available} such excited states; lower nstates")
+    return min(MAX_STATES, {True: singlets, False: triplets, None: singlets + triplets}[singlet])
 
 
 def _lowest(system: System, wanted: list[Symmetry], count: int) -> list[State]:
@@ -107,15 +104,18 @@ def _lowest(system: System, wanted: list[Symmetry], count: int) -> list[State]:
     needed = _orbitals_needed(system, wanted, count)
     if not isinstance(system.interaction, Contact):
         return expansion.expanded_states(system, wanted, count, max(needed + 24, 48))
-    fits = points <= MAX_ORBITALS
-    if points > _SMALL_GRID and needed + 8 < cusp.MAX_ORBITALS:
-        states = cusp.cusped_states(system, wanted, count, max(needed + 4, 12))
+    # The cusp's functions converge quickly where the potential is smooth. Where they do not, a
+    # grid of moderate size can use all its orbitals instead.
+    size, fits = max(needed + 4, 12), points <= MAX_ORBITALS
+    limit = _FEW_CUSP_ORBITALS if fits else _MOST_CUSP_ORBITALS
+    if points > _SMALL_GRID and size + 4 <= limit:
+        states = cusp.cusped_states(system, wanted, count, size, limit)
         if states[0].error < cusp.TOLERANCE or not fits:
             return states
     elif not fits:
         raise InputError(
             f"these states reach orbital {needed}, and with a contact interaction the limit is "
-            f"{cusp.MAX_ORBITALS - 9}; lower nstates, or use at most {MAX_ORBITALS} points"
+            f"{limit - 8}; lower nstates, or use at most {MAX_ORBITALS} points"
         )
     return expansion.expanded_states(system, wanted, count, points)
 

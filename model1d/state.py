@@ -16,12 +16,7 @@ from pyscf_edft.arrays import Array
 from pyscf_edft.errors import InputError, whole_number
 
 MAX_WAVEFUNCTION_POINTS = 5001
-
-
-def signed_sum(values: Array) -> Array:
-    """sum_j sign(i - j) values[j, n]."""
-    running = np.cumsum(values, axis=0)
-    return 2 * running - values - running[-1]
+_BLOCK = 64  # points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,9 +71,17 @@ class State:
         return functions.T @ self.along(functions)
 
     def _cusp_along(self, functions: Array) -> Array:
+        """A running sum covers the points outside each block, so the cost is linear in the grid."""
         orbitals = self.orbitals.vectors
         sharp = orbitals @ self.cusp
-        sums = [
-            np.einsum("xj,xj->x", sharp, signed_sum(orbitals * f[:, None])) for f in functions.T
-        ]
-        return np.transpose(sums)
+        signs = np.sign(np.subtract.outer(np.arange(_BLOCK), np.arange(_BLOCK)))
+        before_less_after = -orbitals.T @ functions
+        sums = np.empty(functions.shape)
+        for start in range(0, len(orbitals), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            own = orbitals[block].T @ functions[block]
+            near = sharp[block] @ orbitals[block].T
+            near *= signs[: len(near), : len(near)]
+            sums[block] = sharp[block] @ (before_less_after + own) + near @ functions[block]
+            before_less_after += 2 * own
+        return sums

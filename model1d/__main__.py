@@ -1,0 +1,3 @@
+from model1d.cli import main
+
+raise SystemExit(main())

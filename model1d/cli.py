@@ -1,0 +1,117 @@
+"""The command edft-1d."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from model1d import plot
+from model1d.files import from_file
+from model1d.interactions import Contact, Interaction, SoftCoulomb
+from model1d.inversion import exact_ks
+from model1d.pairing import Partner, exact_partners
+from model1d.presets import PRESETS
+from model1d.reference import KohnSham
+from model1d.spectrum import MAX_STATES
+from model1d.system import System
+from pyscf_edft import command
+from pyscf_edft.columns import parse_number
+from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.grid.assignment import MIXED
+from pyscf_edft.report import Report
+
+_INTERACTIONS: dict[str, Callable[..., Interaction]] = {
+    "soft-coulomb": SoftCoulomb,
+    "contact": Contact,
+    "none": lambda *_: Contact(0.0),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = command.Parser(
+        "edft-1d", "Two electrons in one dimension: DEC beside the exact excitation energies."
+    )
+    parser.add_argument("system", help=f"{', '.join(PRESETS)}, or a file with the columns x and v")
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--interaction",
+        metavar="KIND[:VALUE]",
+        help="soft-coulomb:ALPHA, contact:STRENGTH or none (for a file, soft-coulomb:1)",
+    )
+    add("--norb", type=int, metavar="N", help="sum over the N lowest orbitals only")
+    add("--paper", action="store_true", help="a preset with the paper's states and orbitals")
+    add("--points", type=int, metavar="N", help="a preset on N points, walls included")
+    add("--columns", type=int, nargs=2, metavar=("X", "V"), help="the file's columns, from 1")
+    return command.run(parser, _job, argv)
+
+
+def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
+    if args.nstates is not None and args.nstates > MAX_STATES:
+        raise InputError(
+            f"--nstates is {args.nstates} and the limit is {MAX_STATES}; ask for fewer"
+        )
+    system, norb = _system(args), args.norb
+    defaults: dict[str, Any] = {"nstates": 8, "singlet": None}
+    if args.paper:
+        preset = PRESETS[args.system.lower()]
+        defaults["states"], norb = preset.states, preset.norb if norb is None else norb
+        if preset.tda:
+            args.tda = True
+    ks = exact_ks(system, norb)
+    dec, report = command.calculate(ks, args, **defaults)
+    partners = exact_partners(dec)
+    report.compare_with("exact", [each.e if each else None for each in partners])
+    report.notes += _notes(ks, dec.labels, partners)
+    report.warnings += [each for each in ks.warnings if each not in report.warnings]
+    report.extra.update(
+        e_ground=ks.e_tot,
+        points=len(system.x),
+        norb=ks.norb,
+        overlaps=[each.weight if each else None for each in partners],
+    )
+    return report, lambda figure: plot.draw(figure, ks, report, args.unit)
+
+
+def _system(args: argparse.Namespace) -> System:
+    interaction = None if args.interaction is None else _interaction(args.interaction)
+    preset = PRESETS.get(args.system.lower())
+    if preset is None:
+        if re.fullmatch(r"[\w-]+", args.system) and not Path(args.system).exists():
+            raise unknown("preset or file", args.system, PRESETS)
+        if args.paper or args.points is not None:
+            raise InputError(f"--paper and --points are for the presets: {', '.join(PRESETS)}")
+        return from_file(args.system, interaction, args.columns)
+    if args.columns:
+        raise InputError("--columns is for a file; leave it out")
+    system = preset.build() if args.points is None else preset.build(args.points)
+    if interaction is None:
+        return system
+    return System(system.x, system.vext, interaction, f"{system.name} ({args.interaction})")
+
+
+def _interaction(text: str) -> Interaction:
+    """From "soft-coulomb:0.01", "SoftCoulomb(alpha=0.01)", "contact=0.2" and the like."""
+    match = re.fullmatch(r"([a-z_ -]*[a-z])[\s:=,(]*(?:[a-z]+=)?(.*?)\)?", text.strip().lower())
+    kind, value = match.groups() if match else (text, "")
+    for name, build in _INTERACTIONS.items():
+        if re.sub("[_ -]", "", kind) == name.replace("-", ""):
+            return build(parse_number(value)) if value else build()
+    raise unknown("interaction", kind, _INTERACTIONS)
+
+
+def _notes(ks: KohnSham, labels: list[str], partners: list[Partner | None]) -> list[str]:
+    notes = [
+        f"Exact ground state: {ks.e_tot:.8f} Ha on {len(ks.system.x)} points. "
+        f"The sums run over {ks.norb} orbitals."
+    ]
+    if isinstance(ks.system.interaction, Contact) and ks.norb < len(ks.points):
+        notes.append("With a contact interaction, second order converges only slowly with --norb.")
+    pairs = list(zip(labels, partners, strict=True))
+    if mixed := [f"{label} {p.weight:.0%}" for label, p in pairs if p and p.weight < 1 - MIXED]:
+        notes.append(f"Mixed states, and their weight in the exact one: {', '.join(mixed)}.")
+    if lost := [label for label, partner in pairs if partner is None]:
+        notes.append(f"None of the lowest {MAX_STATES} exact states resembles {', '.join(lost)}.")
+    return notes

@@ -1,0 +1,102 @@
+"""Exact ensembles of the lowest states, and their Kohn-Sham systems (the paper's Eq. 8):
+
+E_w = T_s,w + ∫ v_ext n_w + E_Hx,w + E_c,w.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyscf import lib
+
+from model1d.ensemble_inversion import invert_ensemble
+from model1d.inversion import exact_ks
+from model1d.orbitals import lowest_orbitals
+from model1d.pairing import partners
+from model1d.reference import KohnSham
+from model1d.spectrum import most_states, solve
+from model1d.system import System, real_array
+from pyscf_edft.arrays import Array
+from pyscf_edft.ensemble import Ensemble, gok_weights
+from pyscf_edft.errors import InputError, whole_number
+
+_ACCEPTED_RESIDUAL = 1e-5  # electrons
+
+
+class InvertedEnsemble(Ensemble):
+    """The Kohn-Sham ensemble of these states and weights that has a given density on x.
+
+    The search starts from the potential of `ks`, whose `norb` it keeps. `potential` is v_s,w
+    between the walls, with the constant that leaves its mean over the density as it was.
+    `residual` is the integral of |n_KS - n|.
+    """
+
+    def __init__(
+        self,
+        ks: KohnSham,
+        density: ArrayLike,
+        states: Sequence[str],
+        weights: ArrayLike,
+        max_cycle: int = 50,
+    ) -> None:
+        system = ks.system
+        charge = _charge(system, density)
+        filling = np.trim_zeros(Ensemble(ks, states, weights).occupations, "b")
+        max_cycle = whole_number("max_cycle", max_cycle)
+        found = invert_ensemble(system, charge, filling, ks.potential, max_cycle)
+        self.potential = found.potential - (found.potential - ks.potential) @ charge / 2
+        self.residual = float(abs(found.excess).sum())
+        self.converged = self.residual < _ACCEPTED_RESIDUAL
+        if not self.converged:
+            lib.logger.warn(
+                ks,
+                "the ensemble's density is off by %.1e electrons; raise max_cycle",
+                self.residual,
+            )
+        orbitals = lowest_orbitals(
+            self.potential, system.spacing, len(ks.spectrum), system.symmetric
+        )
+        super().__init__(KohnSham(system, self.potential, orbitals, ks.norb), states, weights)
+        self.e_kin = self.e_ks - float(self.potential @ charge)
+        self.e_ext = float(system.vext[1:-1] @ charge)
+
+
+class ExactEnsemble(InvertedEnsemble):
+    """The ground state and the `nstates` lowest excited multiplets, of either spin.
+
+    `weights` is one number w, or the weight of one state of each multiplet, the ground state's
+    first. `e_tot` is the exact ensemble energy E_w, `e_c` the exact E_c,w, and `exact` the states.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        nstates: int,
+        weights: ArrayLike,
+        norb: int | None = None,
+        max_cycle: int = 50,
+    ) -> None:
+        nstates = whole_number("nstates", nstates)
+        # Two more states, so that one which is mixed with the highest is not overlooked.
+        self.exact = solve(system, max(nstates, min(nstates + 2, most_states(system, None))))
+        states = [self.exact.ground, *self.exact.excited[:nstates]]
+        degeneracies = np.array([state.multiplicity for state in states])
+        shares = degeneracies * gok_weights(degeneracies, weights)
+        ks = exact_ks(self.exact, norb)
+        labels = {each.state: label for label, each in partners(ks, self.exact, nstates).items()}
+        density = shares @ [self.exact.density, *(state.density for state in states[1:])]
+        super().__init__(ks, density, [labels[state] for state in states[1:]], weights, max_cycle)
+        self.e_tot = float(shares @ [state.energy for state in states])
+        self.e_c = self.e_tot - self.e_kin - self.e_ext - self.e_hx
+
+
+def _charge(system: System, density: ArrayLike) -> Array:
+    values = real_array("the density", density)
+    if values.shape not in (system.x.shape, system.points.shape) or not np.all(values >= 0):
+        raise InputError(f"the density must be {len(system.x)} numbers on x, none of them negative")
+    charge = system.spacing * (values if len(values) == len(system.points) else values[1:-1])
+    if not abs(charge.sum() - 2) < 1e-6:
+        raise InputError(f"the density holds {charge.sum():.8g} electrons; normalise it to 2")
+    if system.symmetric and abs(charge - charge[::-1]).sum() > 1e-6:
+        raise InputError("the potential is symmetric, so the density must be too")
+    return 2 * charge / charge.sum()

@@ -1,0 +1,44 @@
+"""A system from a file with the columns x and v."""
+
+from pathlib import Path
+
+import numpy as np
+
+from model1d.interactions import Interaction
+from model1d.system import System
+from pyscf_edft.arrays import Array
+from pyscf_edft.columns import read_columns
+from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.storage import PathLike
+
+
+def from_file(
+    path: PathLike, interaction: Interaction | None = None, columns: tuple[int, int] | None = None
+) -> System:
+    """The first and last rows are the walls. `columns` says where x and v are, counting from 1."""
+    table = read_columns(path)
+    width = table.shape[1]
+    if columns is None and width > 2:
+        raise InputError(
+            f"{path} has {width} columns; say which hold x and v with --columns 1 2 (in Python, "
+            "`columns`), or, if its commas are decimal marks, part the columns with semicolons"
+        )
+    chosen = [whole_number("a column", number) - 1 for number in columns or (1, 2)]
+    if len(set(chosen)) != 2 or len(chosen) != 2 or max(chosen) >= width:
+        raise InputError(f"choose two of the {width} columns of {path}, not {columns}")
+    x, vext = table[:, chosen].T
+    try:
+        return System(_unrounded(x), vext, interaction, Path(path).name)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _unrounded(x: Array) -> Array:
+    """The even grid between the same ends, if `x` is that grid printed with too few decimals."""
+    even, step = np.linspace(x[0], x[-1], max(len(x), 2), retstep=True)
+    for decimals in range(1, 10):
+        if len(x) > 1 and np.array_equal(x.round(decimals), x):
+            # The ends may be rounded too, which doubles the error that a point can show.
+            unit = 10.0**-decimals
+            return even if abs(even - x).max() < 0.99 * unit < 0.2 * step else x
+    return x
