@@ -40,10 +40,11 @@ class Parser(argparse.ArgumentParser):
         add = self.add_argument_group("methods").add_argument
         add("--first-order", action="store_true", help="leave out second order")
         add("--qd", action="store_true", help="add quasi-degenerate DEC")
-        self.set_defaults(oep=False, tddft=False, weight_derivative=False)
+        self.set_defaults(oep=False, tddft=False, tda=False, weight_derivative=False)
         if on_grid:
             add("--oep", action="store_true", help="add PT2 with its own potential")
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
+            add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
             add("--weight-derivative", action="store_true", help="add the paper's Appendix B term")
         output = self.add_argument_group("output")
         names = ", ".join(each.name for each in UNITS)
@@ -72,6 +73,7 @@ class Parser(argparse.ArgumentParser):
             raise InputError("--first-order excludes --qd, --oep and --weight-derivative")
         if args.states and (args.nstates is not None or args.spin):
             raise InputError("--states names the states; leave out --nstates and --spin")
+        args.tddft |= args.tda
         unit_named(args.unit)
         if args.plot:
             plots.check_destination(args.plot)
@@ -97,11 +99,13 @@ def calculate(system: Any, args: argparse.Namespace, **defaults: Any) -> tuple[D
 
         method = QDDEC
     dec = method(system).run(**options, stdout=sys.stderr)
-    report = dec.report()
+    comparisons = {}
     if args.tddft:
         from pyscf_edft.grid.response import comparison_columns
 
-        report.add_columns(comparison_columns(dec))
+        comparisons = comparison_columns(dec, args.tda)
+    report = dec.report()
+    report.add_columns(comparisons)
     return dec, report
 
 

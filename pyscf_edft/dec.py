@@ -116,6 +116,7 @@ class DEC(Method):
         self.check_sanity().dump_flags().reset()
         multiplets = self._select()
         reference = self.catalogue.reference
+        self.warnings += reference.warnings  # they were logged when the reference was made
         self.labels = [reference.notation.label(reference, each) for each in multiplets]
         self.multiplicity = np.array([each.multiplicity for each in multiplets])
         self.degeneracy = np.array([each.degeneracy for each in multiplets])

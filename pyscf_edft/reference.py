@@ -56,6 +56,7 @@ class Reference(ABC):
     group: Group
     notation: Notation
     e_tot: float | None = None  # the total energy of the ground state, where it is known
+    warnings: Sequence[str] = ()  # doubts about the reference, which every result inherits
     verbose: int = lib.logger.NOTE
 
     @property

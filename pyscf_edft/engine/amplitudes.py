@@ -86,6 +86,7 @@ class Couplings:
         tables = [table.coefficients(each.vectors, each.singles) for each in variants]
         for some_holes, left, integrals in self._integrals(table, holes, n_particles):
             hole_shells = _padded(self.reference.shell_of[some_holes])
+            integrals = np.ascontiguousarray(integrals)  # or every sparse product would copy it
             for variant, coefficients in enumerate(tables):
                 n_states = variants[variant].vectors.shape[1]
                 step = max(1, _CACHE_SIZE // (n_states * integrals.shape[1]))
