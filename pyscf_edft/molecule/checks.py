@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyscf import gto, lib, scf
+from pyscf import gto, scf
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.errors import InputError
@@ -69,9 +69,9 @@ def _is_unit(matrix: Array) -> bool:
 def molecule_or_model(mf: Any) -> gto.Mole:
     """A private copy of the molecule; one without atoms stands for a model Hamiltonian."""
     mol = mf.mol
-    if mol.natm and mol.nao == len(mf.mo_coeff):
-        if np.allclose(mf.get_ovlp(), mol.intor_symmetric("int1e_ovlp"), atol=1e-8):
-            return mol.copy()
+    overlap = mf.get_ovlp()
+    if mol.natm and mol.nao == len(overlap) and np.allclose(overlap, scf.hf.get_ovlp(mol)):
+        return mol.copy()
     if mf._eri is None:
         raise InputError(
             "this model Hamiltonian has no two-electron integrals (mf.reset() and pickling "
@@ -82,8 +82,8 @@ def molecule_or_model(mf: Any) -> gto.Mole:
     return gto.M(verbose=0)
 
 
-def require_self_consistent(mf: Any, fock: Array, log: lib.logger.Logger) -> None:
-    """Name what is wrong if the Fock matrix is not diagonal with the orbital energies on it."""
+def self_consistency(mf: Any, fock: Array) -> str | None:
+    """A warning, or past a limit an error, if the orbitals are not the Fock matrix's own."""
     orbitals, energies = np.asarray(mf.mo_coeff), np.asarray(mf.mo_energy)
     scale = np.sqrt(np.maximum(1, abs(energies)))
     residual = abs(
@@ -100,5 +100,4 @@ def require_self_consistent(mf: Any, fock: Array, log: lib.logger.Logger) -> Non
     message = f"C^T F C differs from diag(mo_energy) by {residual:.1e} Hartree: {cause}"
     if residual > _RESIDUAL_TO_REFUSE:
         raise InputError(message)
-    if residual > _RESIDUAL_TO_WARN or gave_up:
-        log.warn("%s", message)
+    return message if residual > _RESIDUAL_TO_WARN or gave_up else None

@@ -16,11 +16,13 @@ from pyscf import gto, lib
 from scipy.sparse.csgraph import connected_components
 
 from pyscf_edft.arrays import Array
+from pyscf_edft.molecule.fitting import FittedProducts
 from pyscf_edft.molecule.orbitals import Orbitals
 from pyscf_edft.molecule.quadrature import unique_points
 from pyscf_edft.molecule.transform import blocks
 
 GRID_LEVEL = 1
+FIT_ABOVE = 100  # basis functions; below it, exact potentials cost little
 _NEGLIGIBLE = 1e-12  # a point's share of the norm of all basis functions together
 _DETACHED = 1e-9  # the overlap of two shells' densities
 
@@ -52,43 +54,69 @@ class Interaction:
         return [(factor, omega) for factor, omega in both if abs(factor) > 1e-12]
 
 
-def kli_matrix(
+def local_exchange(
+    mf: Any,
+    orbitals: Orbitals,
+    interaction: Interaction,
+    memory: float,
+    log: lib.logger.Logger,
+    level: int,
+) -> Array:
+    """<p|v_x|q> over all orbitals."""
+    if interaction.terms() and orbitals.occupied.shape[1] > 1:
+        return _kli_matrix(mf.mol, orbitals, interaction, memory, log, level)
+    # For two electrons, exchange only removes the self-interaction.
+    potential = np.zeros_like(orbitals.density)
+    for factor, omega in interaction.terms():
+        potential -= factor * mf.get_j(mf.mol, orbitals.density, omega=omega or None) / 2
+    return orbitals.matrix(potential)
+
+
+def _kli_matrix(
     mol: gto.Mole,
     orbitals: Orbitals,
     interaction: Interaction,
     memory: float,
     log: lib.logger.Logger,
-    level: int = GRID_LEVEL,
+    level: int,
 ) -> Array:
-    """<p|v_x|q> over all orbitals."""
     points, weights = unique_points(mol, orbitals.symmetry, level)
+    occupied, memory = orbitals.occupied, min(memory / 2, 60)
+    fitted = mol.nao > FIT_ABOVE and not mol.cart
+    products = (FittedProducts if fitted else _ExactProducts)(mol, occupied, memory)
     sizes = [shell.size for shell in orbitals.shells if shell.electrons]
     by_shell = np.repeat(np.eye(len(sizes)), sizes, axis=0)
     densities, fields = np.zeros((2, len(points), len(sizes)))  # n_i and n_i u_i
-    report_at = 0.0
-    for some in blocks(len(points), 2 * mol.nao**2, min(memory, 40)):
+    for some in blocks(len(points), products.numbers_per_point, memory):
         basis = mol.eval_gto("GTOval", points[some])
-        values = basis @ orbitals.occupied
-        densities[some] = values**2 @ by_shell
         used = abs(weights[some]) * np.sum(basis**2, axis=1) > _NEGLIGIBLE
-        images = _exchange(mol, interaction, points[some][used], values[used] @ orbitals.occupied.T)
-        fields[some][used] = -(values[used] * (images @ orbitals.occupied)) @ by_shell
         weights[some] *= used
-        if some.stop >= report_at * len(points):
-            log.info("DEC exchange potential: %d of %d points", some.stop, len(points))
-            report_at += 0.2
+        if used.any():
+            values = basis[used] @ occupied
+            images = products.exchange(points[some][used], values, interaction.terms())
+            densities[some][used] = values**2 @ by_shell
+            fields[some][used] = -(values * images) @ by_shell
+        if 5 * some.stop // len(points) > 5 * some.start // len(points):
+            kind = "fitted" if fitted else "exact"
+            log.info("DEC local exchange (%s): %d of %d points", kind, some.stop, len(points))
     potential = _kli(weights, densities, fields)
     return _matrix(mol, orbitals, points, weights, potential, memory)
 
 
-def _exchange(mol: gto.Mole, interaction: Interaction, points: Array, rows: Array) -> Array:
-    """(K χ)(r) as [point, χ], given the density matrix γ(r, ·) over the basis at each point."""
-    images = np.zeros_like(rows)
-    for factor, omega in interaction.terms() if len(points) else ():
-        with mol.with_range_coulomb(omega):
-            potentials = mol.intor("int1e_grids", grids=points, hermi=1)
-        images += factor * np.einsum("mng,ng->gm", potentials.T, np.ascontiguousarray(rows.T))
-    return images
+class _ExactProducts:
+    """The products of two occupied orbitals, as `FittedProducts` but without a fit."""
+
+    def __init__(self, mol: gto.Mole, occupied: Array, memory: float) -> None:
+        self.mol, self.occupied, self.numbers_per_point = mol, occupied, 2 * mol.nao**2
+
+    def exchange(self, points: Array, values: Array, terms: list[tuple[float, float]]) -> Array:
+        rows = self.occupied @ values.T
+        images = np.zeros_like(rows)
+        for factor, omega in terms:
+            with self.mol.with_range_coulomb(omega):
+                potentials = self.mol.intor("int1e_grids", grids=points, hermi=1)
+            images += factor * np.einsum("mng,ng->mg", potentials.T, rows)
+        return images.T @ self.occupied
 
 
 def _kli(weights: Array, densities: Array, fields: Array) -> Array:
@@ -119,7 +147,7 @@ def _matrix(
 ) -> Array:
     """The quadrature's own overlap is divided out, which cancels most of its error."""
     overlap, matrix = np.zeros((2, len(orbitals.energies), len(orbitals.energies)))
-    for some in blocks(len(points), 4 * mol.nao, min(memory, 40)):
+    for some in blocks(len(points), 4 * mol.nao, memory):
         values = mol.eval_gto("GTOval", points[some]) @ orbitals.coefficients
         overlap += values.T @ (weights[some, None] * values)
         matrix += values.T @ ((weights * potential)[some, None] * values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from pyscf import gto, lib, scf
@@ -12,7 +12,8 @@ from pyscf import gto, lib, scf
 from pyscf_edft.arrays import Array, Indices
 from pyscf_edft.errors import InputError
 from pyscf_edft.groups import RotationGroup
-from pyscf_edft.molecule.integrals import Source, Table, rough_coulomb
+from pyscf_edft.molecule.fitting import rough_coulomb
+from pyscf_edft.molecule.integrals import Source, Table
 from pyscf_edft.molecule.orbitals import Orbitals
 from pyscf_edft.molecule.wfnsym import irreps_named
 from pyscf_edft.notation import AtomicNotation, MolecularNotation
@@ -34,24 +35,38 @@ class GaussianReference(Reference):
     mean_field_matrix: Array
     hx_matrix: Array
     c_matrix: Array
+    converged = True
 
-    def __init__(self, source: Source, orbitals: Orbitals, max_memory: float) -> None:
+    def __init__(self, source: Source, orbitals: Orbitals, settings: Any) -> None:
+        """`settings` has the `verbose`, `stdout` and `max_memory` to use."""
         self.mol, self.source, self.adapted = source.mol, source, orbitals
-        self.name, self.max_memory = formula(self.mol), max_memory
+        self.name, self.max_memory = formula(self.mol), settings.max_memory
+        self.verbose, self._stdout = settings.verbose, settings.stdout
         self.shells, self.group = orbitals.shells, orbitals.group
         self.mo_coeff, self.mo_index = orbitals.coefficients, orbitals.mo_index
         is_atom = isinstance(self.group, RotationGroup)
         self.notation = AtomicNotation() if is_atom else MolecularNotation()
+        self.mo_energy = orbitals.energies
+        self.warnings: list[str] = []
         self._table: Table | None = None
+        self.log.info("DEC reference: %s in %s, with %s", self.name, self.group.name, source)
 
     def __getstate__(self) -> dict[str, Any]:
         # A molecule's integrals can be made again; a model's cannot.
         source = replace(self.source, eri=None) if self.mol.natm else self.source
-        return self.__dict__ | {"_table": None, "source": source}
+        return self.__dict__ | {"_table": None, "_stdout": None, "source": source}
+
+    @property
+    def stdout(self) -> TextIO:
+        return self._stdout or super().stdout
 
     @property
     def log(self) -> lib.logger.Logger:
-        return lib.logger.Logger(self.mol.stdout, self.verbose)
+        return lib.logger.new_logger(self)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self.log.warn("%s", message)
 
     def representation(self, shell: int) -> Array:
         return self.adapted.representations[shell]
@@ -76,7 +91,7 @@ class GaussianReference(Reference):
     def coulomb(self, p: Indices, i: Indices) -> Array:
         left, right = self.mo_coeff[:, p], self.mo_coeff[:, i]
         if self.mol.natm:
-            return rough_coulomb(self.mol, left, right, min(free_memory(self.max_memory), 100))
+            return rough_coulomb(self.mol, left, right, free_memory(self.max_memory))
         densities = np.einsum("mi,ni->imn", right, right)
         potentials = scf.hf.dot_eri_dm(self.source.eri, densities, hermi=1, with_k=False)[0]
         return np.einsum("imp,mp->pi", potentials @ left, left)

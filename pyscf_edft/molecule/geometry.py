@@ -185,7 +185,7 @@ def _main_axis(nuclei: Nuclei, elements: list[_Element]) -> Array:
 
 def _closeness(nuclei: Nuclei, distances: Array) -> tuple[int, float]:
     """The number of atoms at no distance and, to break ties, how near the others are."""
-    return int((distances < TOLERANCE).sum()), round(nuclei.weights @ np.exp(-distances), 6)
+    return int((distances < TOLERANCE).sum()), round(float(nuclei.weights @ np.exp(-distances)), 6)
 
 
 def _on_axis(nuclei: Nuclei, axis: Array) -> tuple[int, float]:

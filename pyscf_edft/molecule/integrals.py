@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, df, gto, lib
-from pyscf.lib.exceptions import BasisNotFoundError
 
 from pyscf_edft.arrays import Array, Indices
 from pyscf_edft.molecule import transform
+from pyscf_edft.molecule.fitting import fits_coulomb_only, fitting_basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,9 @@ class Source:
                 with_df = df.DF(mol, fitting_basis(mol)).set(max_memory=mf.max_memory)
         if with_df is not None or mf._eri is None:
             return cls(mol, None, with_df)
-        return cls(mol, ao2mo.restore(8, np.asarray(mf._eri, float), len(mf.mo_coeff)), None)
+        return cls(
+            mol, ao2mo.restore(8, np.asarray(mf._eri, float), mol.nao or len(mf.mo_coeff)), None
+        )
 
     def __str__(self) -> str:
         if self.with_df is None:
@@ -41,27 +42,6 @@ class Source:
         basis = self.with_df.auxbasis
         name = f"{basis}, " if isinstance(basis, str) else ""
         return f"density-fitted integrals ({name}{self.with_df.get_naoaux()} fitting functions)"
-
-
-def fits_coulomb_only(with_df: Any) -> bool:
-    """PySCF gives pure functionals such a basis, which is too small for orbital products."""
-    name = str(getattr(with_df, "auxbasis", "")).lower().replace("-", "").replace("_", "")
-    return "jfit" in name or "weigend" in name and "jkfit" not in name
-
-
-def fitting_basis(mol: gto.Mole, wanted: str | None = None) -> dict[str, Any]:
-    """`wanted`, or PySCF's choice for exchange, with even-tempered functions where it has gaps."""
-    quiet = mol.copy(deep=False)
-    quiet.verbose = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # PySCF suggests another package for each gap
-        chosen = df.make_auxbasis(quiet) if wanted is None else dict.fromkeys(mol._basis, wanted)
-        for symbol, basis in chosen.items():
-            try:
-                gto.format_basis({symbol: basis})
-            except BasisNotFoundError:
-                chosen[symbol] = df.aug_etb(quiet)[symbol]
-    return chosen
 
 
 class Table:
@@ -86,9 +66,7 @@ class Table:
             self.store = transform.direct(source.mol, *spaces, memory, log)
 
     def holds(self, outer: Indices, inner: Indices) -> bool:
-        return set(outer.tolist()) <= set(self.outer.tolist()) and set(inner.tolist()) <= set(
-            self.inner.tolist()
-        )
+        return bool(np.isin(outer, self.outer).all() and np.isin(inner, self.inner).all())
 
     def read(self, p: Indices, q: Indices, pairs: Indices) -> Array:
         """[pair, p, q], for orbitals that it holds."""
@@ -96,9 +74,7 @@ class Table:
         r, s = np.searchsorted(self.inner, pairs).T
         data = self.store.data
         if not (self.fitted or self.store.on_disk):
-            return data.reshape(*data.shape[:2], -1)[
-                r[:, None, None], s[:, None, None], p[:, None] * len(self.outer) + q
-            ]
+            return data[r[:, None, None], s[:, None, None], p[:, None], q]
         result = np.empty((len(pairs), len(p), len(q)))
         for second in np.unique(s):
             right = data[second][:, q] if self.fitted else None
@@ -108,21 +84,3 @@ class Table:
                 else:
                     result[row] = data[r[row], second][np.ix_(p, q)]
         return result
-
-
-def rough_coulomb(mol: gto.Mole, orbitals: Array, occupied: Array, memory: float) -> Array:
-    """(pp|ii), from a small fitting basis."""
-    fitting = df.make_auxmol(mol, fitting_basis(mol, "weigend"))
-    projections = np.empty((fitting.nao, orbitals.shape[1] + occupied.shape[1]))
-    both = np.hstack([orbitals, occupied])
-    largest = int(np.diff(fitting.ao_loc).max())
-    for some in transform.blocks(fitting.nbas, 4 * largest * mol.nao**2, memory):
-        limits = (0, mol.nbas, 0, mol.nbas, some.start, some.stop)
-        packed = df.incore.aux_e2(mol, fitting, aosym="s2ij", shls_slice=limits)
-        images = (lib.unpack_tril(packed.T).reshape(-1, mol.nao) @ both).reshape(-1, *both.shape)
-        projections[slice(*fitting.ao_loc[[some.start, some.stop]])] = np.einsum(
-            "Lmp,mp->Lp", images, both
-        )
-    left, right = np.split(projections, [orbitals.shape[1]], axis=1)
-    metric = fitting.intor("int2c2e", hermi=1)
-    return left.T @ np.linalg.solve(metric + 1e-9 * np.eye(len(metric)), right)

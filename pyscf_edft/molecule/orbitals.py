@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from pyscf import gto, scf
-from scipy.linalg import block_diag
+from pyscf import gto, lib, scf
+from scipy.sparse import csr_array
 
 from pyscf_edft.arrays import Array, Indices, Mask
 from pyscf_edft.errors import InputError
@@ -51,15 +53,31 @@ class Orbitals:
         return self.coefficients[:, : sum(shell.electrons for shell in self.shells) // 2]
 
     @property
+    def density(self) -> Array:
+        """Over the basis, tagged as PySCF's own are, which speeds up what is built from it."""
+        occupied = self.occupied
+        filling = np.full(occupied.shape[1], 2.0)
+        return lib.tag_array(2 * occupied @ occupied.T, mo_coeff=occupied, mo_occ=filling)
+
+    @property
     def energies(self) -> Array:
         return np.array([shell.energy for shell in self.shells for _ in range(shell.size)])
 
+    @cached_property
+    def operations(self) -> list[Any]:
+        """The operators of `group` over all orbitals, as sparse matrices."""
+        shell_of = np.repeat(np.arange(len(self.shells)), [shell.size for shell in self.shells])
+        places = np.nonzero(shell_of[:, None] == shell_of)
+        values = np.hstack([each.reshape(len(each), -1) for each in self.representations])
+        return [csr_array((row, places)) for row in values]
+
+    def matrix(self, over_basis: Array) -> Array:
+        """A totally symmetric operator over the orbitals."""
+        return self.symmetric_part(self.coefficients.T @ np.asarray(over_basis) @ self.coefficients)
+
     def symmetric_part(self, operator: Array) -> Array:
         """The average over the point group of a matrix over all orbitals."""
-        if self.symmetry is None:
-            return operator
-        matrices = [block_diag(*blocks) for blocks in zip(*self.representations, strict=True)]
-        return shells.average(np.array(matrices), operator)
+        return operator if self.symmetry is None else shells.average(self.operations, operator)
 
 
 def adapt(given: Canonical, hcore: Array) -> Orbitals:
@@ -73,10 +91,11 @@ def adapt(given: Canonical, hcore: Array) -> Orbitals:
             raise _partly_filled("highest")
         sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
         return _assemble(
-            given, NO_SYMMETRY, None, lambda s: shells.plain_levels(energies[s], sites[s][:, s])
+            given, NO_SYMMETRY, None, lambda s: shells.plain_levels(energies[s], _within(sites, s))
         )
     nuclei = geometry.Nuclei.of(mol)
     field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
+    field -= np.mean(field.diagonal()) * np.eye(len(field))  # its origin does not matter
     if mol.natm > 1:
         return _by_point_group(given, field, Symmetry(nuclei, geometry.operations_of(nuclei)))
     with mol.with_common_origin(nuclei.centre):
@@ -87,11 +106,15 @@ def adapt(given: Canonical, hcore: Array) -> Orbitals:
             given,
             RotationGroup(),
             None,
-            lambda s: shells.atomic_levels(generators[:, s][:, :, s], energies[s]),
+            lambda s: shells.atomic_levels(_within(generators, s), energies[s]),
         )
     axis = np.tensordot(position, field, 2)  # the direction of an electric field
     axis = axis if np.linalg.norm(axis) > 1e-8 else np.eye(3)[2]
     return _by_point_group(given, field, Symmetry(nuclei, geometry.about_axis(nuclei, axis)))
+
+
+def _within(matrices: Array, space: Mask) -> Array:
+    return matrices[..., space, :][..., space]
 
 
 def _partly_filled(shell: str) -> InputError:
@@ -148,10 +171,8 @@ def _by_point_group(given: Canonical, field: Array, symmetry: Symmetry) -> Orbit
     )
 
     def levels(space: Mask) -> Iterable[Level]:
-        block = (slice(None), *np.ix_(space, space))
-        return shells.point_group_levels(
-            symmetry, overlaps[block], given.energies[space], moments[block]
-        )
+        own = _within(overlaps, space), given.energies[space], _within(moments, space)
+        return shells.point_group_levels(symmetry, *own)
 
     return _assemble(given, symmetry.group, symmetry, levels)
 

@@ -5,13 +5,16 @@ It integrates totally symmetric functions, so a matrix made on it must be averag
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from pyscf import gto
-from pyscf.dft import gen_grid
+from pyscf.dft import gen_grid, radi
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.molecule.symmetry import Symmetry, moved
 
+_STRETCH = 1.8  # PySCF's radial grid suits the density; excited orbitals reach further out
 _GENERIC = np.array([1.0, np.pi / 10, np.e / 100])  # a direction that no operation leaves alone
 
 
@@ -38,8 +41,13 @@ def unique_points(mol: gto.Mole, symmetry: Symmetry | None, level: int) -> tuple
 
 def _atomic_grids(mol: gto.Mole, level: int) -> tuple[list[Array], list[Array]]:
     grids = gen_grid.Grids(mol)
-    table = grids.gen_atomic_grids(mol, level=level)
+    table = gen_grid.gen_atomic_grids(mol, radi_method=_radial_grid, level=level)
     return gen_grid.get_partition(mol, table, grids.radii_adjust, grids.atomic_radii, concat=False)
+
+
+def _radial_grid(*args: Any, **kwargs: Any) -> tuple[Array, Array]:
+    radii, steps = radi.treutler_ahlrichs(*args, **kwargs)
+    return _STRETCH * radii, _STRETCH * steps
 
 
 def _copies(offsets: Array, operations: Array) -> Array:

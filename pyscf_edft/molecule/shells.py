@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Level:
 def point_group_levels(
     symmetry: Symmetry, overlaps: Array, energies: Array, moments: Array
 ) -> Iterator[Level]:
-    """`overlaps` is <p|g|q>, and `moments` is <p|x²|q>, <p|y²|q>, <p|z²|q> in the standard frame."""
+    """`overlaps` is <p|g|q>, and `moments` is x², y² and z² in the standard frame."""
     characters = symmetry.group.characters
     # The sum of the projectors, each times the number of its irrep.
     numbering = sum(k * row * row[0] / (row @ row) for k, row in enumerate(characters.values()))
@@ -58,9 +59,9 @@ def point_group_levels(
             yield Level(name.lower().rstrip("+"), _mean(energies, orbitals), orbitals, matrices)
 
 
-def average(matrices: Array, operator: Array) -> Array:
+def average(matrices: Array | list[Any], operator: Array) -> Array:
     """The totally symmetric part of an operator."""
-    return sum(matrix @ operator @ matrix.T for matrix in matrices) / len(matrices)
+    return np.asarray(sum(each @ (each @ operator.T).T for each in matrices)) / len(matrices)
 
 
 def _orientation(symmetry: Symmetry, matrices: Array, moments: Array) -> Array:
@@ -94,7 +95,9 @@ def _partners(generators: Array, l: int) -> Array:
     """A space of one l as [m, orbital, radial function], so that each m is a real harmonic."""
     standard, size = rotation_operators(l)[:3], 2 * l + 1
     # The maps X with G X = X G_standard are the null space of a Casimir operator.
-    casimir = sum(np.kron(own, other) for own, other in zip(generators, standard, strict=True))
+    casimir = np.einsum("kpq,kmn->pmqn", generators, standard).reshape(
+        len(generators[0]) * size, -1
+    )
     count = generators.shape[1] // size
     maps = np.linalg.eigh(casimir)[1][:, len(casimir) - count :] * np.sqrt(size)
     return maps.reshape(-1, size, count).transpose(1, 0, 2)

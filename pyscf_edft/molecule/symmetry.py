@@ -69,16 +69,17 @@ def _turned_in_place(mol: gto.Mole, operation: Array, coefficients: Array) -> Ar
     result = np.empty_like(coefficients)
     for l in np.unique(momenta).tolist():
         points, fit = _samples(l, mol.cart)
-        matrix = fit @ _angular(l, mol.cart, points @ operation)
+        matrix = fit @ angular_functions(l, mol.cart, points @ operation)
         rows = coefficients[momenta == l].reshape(-1, len(matrix), coefficients.shape[1])
         result[momenta == l] = (matrix @ rows).reshape(-1, coefficients.shape[1])
     return result
 
 
-def _angular(l: int, cartesian: bool, points: Array) -> Array:
-    """PySCF's angular functions as [point, function], up to one factor."""
-    powers = [(x, y, l - x - y) for x in range(l, -1, -1) for y in range(l - x, -1, -1)]
-    monomials = np.prod(points[:, None] ** np.array(powers), axis=2)
+def angular_functions(l: int, cartesian: bool, points: Array) -> Array:
+    """PySCF's angular functions as [point, function], with r^l included."""
+    powers = [(a, b, l - a - b) for a in range(l, -1, -1) for b in range(l - a, -1, -1)]
+    x, y, z = (np.vander(each, l + 1, increasing=True).T for each in points.T)
+    monomials = np.array([x[a] * y[b] * z[c] for a, b, c in powers]).T
     return monomials if cartesian else monomials @ gto.cart2sph(l)
 
 
@@ -91,4 +92,4 @@ def _samples(l: int, cartesian: bool) -> tuple[Array, Array]:
     heights = np.linspace(-0.95, 0.95, 2 * (l + 2) ** 2)
     angles, widths = 2.4 * np.arange(len(heights)), np.sqrt(1 - heights**2)
     points = np.c_[widths * np.cos(angles), widths * np.sin(angles), heights]
-    return points, np.linalg.pinv(_angular(l, cartesian, points))
+    return points, np.linalg.pinv(angular_functions(l, cartesian, points))

@@ -45,10 +45,11 @@ def from_packed(
     """
     (size, width), count = outer.shape, inner.shape[1]
     store = Store((count, count, width, width), memory / 2)
+    pair_of = lib.square_mat_in_trilu_indices(size)
     for some in blocks(count, size * (size + 1) // 2 * width, memory / 4):
         half = _half_transformed(eri, outer, inner[:, some], memory / 8)
         for r in range(some.start, some.stop):
-            square = lib.unpack_tril(half[r - some.start], axis=0).reshape(size, -1)
+            square = half[r - some.start].take(pair_of, axis=0).reshape(size, -1)
             partial = (inner.T @ square).reshape(count, size, width)
             store.data[r] = partial.transpose(0, 2, 1) @ outer
         del half
@@ -66,7 +67,7 @@ def _half_transformed(eri: Array, outer: Array, inner: Array, memory: float) -> 
     for i in range(size):
         first, length = i * (i + 1) // 2, (i + 1) * (i + 2) // 2
         # Small blocks stay in the processor's cache.
-        for some in blocks(i + 1, 3 * (i + 1) ** 2, min(memory, 4)):
+        for some in blocks(i + 1, 3 * (i + 1) ** 2, min(memory, 2)):
             pairs = range(first + some.start, first + some.stop)
             rows = np.zeros((len(pairs), length))
             for row, pair in zip(rows, pairs, strict=True):

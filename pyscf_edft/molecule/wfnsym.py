@@ -37,9 +37,8 @@ def _from_pyscf(mol: gto.Mole, orbitals: Orbitals, wfnsym: Any) -> set[str]:
     name = plain(str(wfnsym))
     if isinstance(wfnsym, Integral):
         name = _name_of_id(mol, int(wfnsym))
-    if orbitals.group.name in ("Dooh", "Coov") and (linear := _linear(name)):
-        if linear in _characters(orbitals, np.eye(3)[None]):
-            return {linear}
+    if (linear := _linear(name)) in _characters(orbitals, np.eye(3)[None]):
+        return {linear}
     if not mol.symmetry or mol.groupname not in param.CHARACTER_TABLE:
         return set()
     rows = {plain(row[0]): np.array(row[1:]) for row in param.CHARACTER_TABLE[mol.groupname]}
@@ -60,11 +59,11 @@ def _name_of_id(mol: gto.Mole, number: int) -> str:
         return ""
 
 
-def _linear(name: str) -> str | None:
+def _linear(name: str) -> str:
     """PySCF's A1g, A2u, E1gx, ... in the spectroscopist's spelling."""
     match = re.fullmatch(r"(?:a(?P<sign>[12])|e(?P<m>[1-7]))(?P<parity>[gu]?)[xy]?", name)
     if match is None:
-        return None
+        return ""
     parity = match["parity"] and "_" + match["parity"]
     return (
         LAMBDA_NAMES[int(match["m"] or 0)] + parity + {"1": "+", "2": "-", None: ""}[match["sign"]]
