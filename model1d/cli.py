@@ -58,14 +58,12 @@ def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
     if args.paper:
         preset = PRESETS[args.system.lower()]
         defaults["states"], norb = preset.states, preset.norb if norb is None else norb
-        if preset.tda:
-            args.tda = True
+        args.tda = args.tda or preset.tda
     ks = exact_ks(system, norb)
     dec, report = command.calculate(ks, args, **defaults)
     partners = exact_partners(dec)
     report.compare_with("exact", [each.e if each else None for each in partners])
     report.notes += _notes(ks, dec.labels, partners)
-    report.warnings += [each for each in ks.warnings if each not in report.warnings]
     report.extra.update(
         e_ground=ks.e_tot,
         points=len(system.x),

@@ -27,10 +27,17 @@ def from_file(
     if len(set(chosen)) != 2 or len(chosen) != 2 or max(chosen) >= width:
         raise InputError(f"choose two of the {width} columns of {path}, not {columns}")
     x, vext = table[:, chosen].T
+    if columns is None and np.any(np.diff(x) <= 0) and _looks_like_grid(vext):
+        raise InputError(f"{path} seems to have x in its second column; if so, use --columns 2 1")
     try:
         return System(_unrounded(x), vext, interaction, Path(path).name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _looks_like_grid(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(steps.min() > 0.9 * steps.max() > 0)
 
 
 def _unrounded(x: Array) -> Array:

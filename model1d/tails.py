@@ -22,7 +22,8 @@ SCALE = 1e280  # of the amplitudes, so that the whole range of a float is there 
 _MAX_BAND = 25_000_000  # numbers
 _MAX_CHANNELS = 64
 _NEGLIGIBLE = 1e-6  # the weight of a channel; it enters the density squared
-_DRIVEN, _PINNED = 1e-4, 1e-2  # the least amplitude at which the expansion is trusted, by use
+_DRIVEN, _PINNED = 1e-4, 3e-2  # the least amplitude at which the expansion is trusted, by use
+_BLEND = 4  # the amplitude falls by this factor while a pinned solution takes over
 _SHIFT = 1e-3  # Hartree: far above the error of E, far below the cost of entering a tail
 _NOISE = 1e-12  # Hartree
 _MAX_CYCLE = 100
@@ -51,9 +52,13 @@ def ground_amplitude(state: State) -> Amplitude:
     # A cusp, or an interaction nearly as sharp, gets by with few channels only outside the bulk.
     channels = _channels(state, rows, expanded, 3 * _PINNED)[:, :most]
     bulk = expanded > _PINNED * expanded.max()
-    amplitude = _amplitude(state, rows, channels, bulk, _pinned)
-    amplitude.values[bulk] = amplitude.rougher[bulk] = SCALE * expanded[bulk]
-    return amplitude
+    tail = _amplitude(state, rows, channels, bulk, _pinned)
+    # A gradual change from the one to the other leaves no kink, which would be a spike in v_s.
+    depth = np.log(_PINNED * expanded.max() / (expanded + 1e-300)) / np.log(_BLEND)
+    t = np.clip(depth, 0, 1)
+    share = t**3 * (10 - 15 * t + 6 * t**2)
+    inside = SCALE * expanded * (1 - share)
+    return Amplitude(inside + share * tail.values, inside + share * tail.rougher)
 
 
 def _channels(state: State, rows: Array, expanded: Array, ceiling: float) -> Array:

@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -21,7 +22,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|!|//|^\s*[%@&]|\s%\s*[^\W\d]).*")  # not #DIV/0!
+# Full-width forms and typeset minus signs. Not NFKC, which would read 10² as 102.
+_PLAIN = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans("−–", "--")
+_SETTING = re.compile(
+    r"(?!(nan?|inf|null|none|missing|value|ref|num|name)$)[^\W\d]+[:=]?", re.I
+)  # as in "points: 101"
+_COMMENT = re.compile(r"([#!]|//|^\s*[%@&]|\s%\s*[^\W\d]).*")
+_CELL_ERROR = re.compile(r"#([A-Z/0]+(?=[!?])|N/A)[!?]?")  # #DIV/0! is no comment
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+))?", re.A)
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"(\.\d*)([+-]\d{3})$")
@@ -72,7 +79,7 @@ def parse_number(token: str) -> float:
 
 
 def _value(token: str) -> float | None:
-    text = token.strip().lower().replace("−", "-").replace("–", "-")
+    text = token.strip().translate(_PLAIN).lower()
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     if _NOT_FINITE.fullmatch(text):
@@ -94,10 +101,11 @@ class _Line:
 def read_columns(path: PathLike, min_columns: int = 2) -> Array:
     """The table of numbers in a file, as [row, column].
 
-    Spaces, tabs, commas, semicolons or bars part the columns. Titles, headers, comments and empty
-    rows are skipped. Anything else that is not a finite number is an error that names its line.
+    Spaces, tabs, commas, semicolons or bars part the columns. Titles, headers, comments, empty
+    rows and columns of text are skipped. Anything else that is not a finite number is an error
+    that names its line.
     """
-    lines = _lines(read_text(path))
+    lines = _without_text_columns(_lines(read_text(path)), min_columns)
     data = [index for index, line in enumerate(lines) if line.is_data(min_columns)]
     if not data:
         raise InputError(f"{path} has no row of {min_columns} or more numbers")
@@ -119,23 +127,27 @@ def read_columns(path: PathLike, min_columns: int = 2) -> Array:
 def _lines(text: str) -> list[_Line]:
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
-        fields = _fields(_COMMENT.sub("", re.sub(r"[^\S\t]", " ", line)))
+        plain = re.sub(r"[^\S\t]", " ", line.translate(_PLAIN))
+        fields = _fields(_COMMENT.sub("", _CELL_ERROR.sub(r"\1", plain)))
         while fields and not fields[-1]:
             fields.pop()
         if fields:
             lines.append(_Line(number, fields, [_value(field) for field in fields]))
-    # Empty columns to the left of a table, as in a spreadsheet, are no part of it.
-    rows = [line for line in lines if any(value is not None for value in line.values)]
-    margin = min((_indent(line) for line in rows[len(rows) // 2 :]), default=0)
-    cuts = [min(margin, _indent(line)) for line in lines]
-    return [
-        _Line(line.number, line.fields[cut:], line.values[cut:])
-        for line, cut in zip(lines, cuts, strict=True)
-    ]
+    return lines
 
 
-def _indent(line: _Line) -> int:
-    return next(index for index, field in enumerate(line.fields) if field)
+def _without_text_columns(lines: list[_Line], min_columns: int) -> list[_Line]:
+    """Leave out the columns, empty ones too, in which no row has a number."""
+    rows = [line.values for line in lines if sum(v is not None for v in line.values) >= min_columns]
+    width = mode(map(len, reversed(rows))) if rows else 0
+    columns = zip(*(row for row in rows if len(row) == width), strict=True)
+    text = {n for n, column in enumerate(columns) if set(column) == {None}}
+    trimmed = []
+    for line in lines:
+        if kept := [n for n in range(len(line.fields)) if n not in text]:
+            fields, values = [line.fields[n] for n in kept], [line.values[n] for n in kept]
+            trimmed.append(_Line(line.number, fields, values))
+    return trimmed
 
 
 def _fields(line: str) -> list[str]:
@@ -156,9 +168,10 @@ def _fields(line: str) -> list[str]:
 def _resembles_row(line: _Line, width: int) -> bool:
     if len(line.fields) == 1:  # a whole number alone is a count of the rows
         return line.values[0] is not None and not line.fields[0].isdigit()
-    starts_as_number = not line.fields[0] or re.match(r"[+-]?[.,]?\d", line.fields[0])
-    has_number = any(value is not None for value in line.values)
-    return len(line.fields) == width and has_number and bool(starts_as_number)
+    numbers = sum(value is not None for value in line.values)
+    if len(line.fields) != width:
+        return numbers == width == len(line.fields) - 1  # a row with a stray word
+    return numbers > 0 and not _SETTING.fullmatch(line.fields[0])
 
 
 def _row(path: PathLike, line: _Line, width: int) -> list[float]:
