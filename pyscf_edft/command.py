@@ -14,6 +14,7 @@ from pyscf_edft import plots
 from pyscf_edft.dec import DEC
 from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.qddec import QDDEC
 from pyscf_edft.report import Report
 from pyscf_edft.units import UNITS, unit_named
 from pyscf_edft.version import __version__
@@ -40,6 +41,7 @@ class Parser(argparse.ArgumentParser):
         add = self.add_argument_group("methods").add_argument
         add("--first-order", action="store_true", help="leave out second order")
         add("--qd", action="store_true", help="add quasi-degenerate DEC")
+        add("--anchor", action="store_true", help="as --qd, and measure from the ion as well")
         self.set_defaults(oep=False, tddft=False, tda=False, weight_derivative=False)
         if on_grid:
             add("--oep", action="store_true", help="add PT2 with its own potential")
@@ -69,8 +71,9 @@ class Parser(argparse.ArgumentParser):
             raise unknown("option", others[0], self._option_string_actions)
         if others:
             raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
+        args.qd |= args.anchor
         if args.first_order and (args.qd or args.oep or args.weight_derivative):
-            raise InputError("--first-order excludes --qd, --oep and --weight-derivative")
+            raise InputError("--first-order excludes --qd, --anchor, --oep and --weight-derivative")
         if args.states and (args.nstates is not None or args.spin):
             raise InputError("--states names the states; leave out --nstates and --spin")
         args.tddft |= args.tda
@@ -93,11 +96,9 @@ def calculate(system: Any, args: argparse.Namespace, **defaults: Any) -> tuple[D
         options["vc"] = "oep"
     if args.weight_derivative:
         options["weight_derivative"] = True
-    method = DEC if args.first_order else DECPT2
-    if args.qd:
-        from pyscf_edft.qddec import QDDEC
-
-        method = QDDEC
+    if args.anchor:
+        options["anchor"] = True
+    method = DEC if args.first_order else QDDEC if args.qd else DECPT2
     dec = method(system).run(**options, stdout=sys.stderr)
     comparisons = {}
     if args.tddft:

@@ -88,8 +88,7 @@ class DEC(Method):
     @property
     def converged(self) -> bool:
         """Whether there are results, and the reference behind them converged."""
-        source = self.reference if self._scf is None else self._scf
-        return self.e is not None and bool(getattr(source, "converged", True))
+        return self.e is not None and bool(getattr(self.reference, "converged", True))
 
     @property
     def catalogue(self) -> Catalogue:
@@ -117,7 +116,7 @@ class DEC(Method):
         multiplets = self._select()
         reference = self.catalogue.reference
         self.warnings += reference.warnings  # they were logged when the reference was made
-        self.labels = [reference.notation.label(reference, each) for each in multiplets]
+        self.labels = [self._label(each) for each in multiplets]
         self.multiplicity = np.array([each.multiplicity for each in multiplets])
         self.degeneracy = np.array([each.degeneracy for each in multiplets])
         self.line_strengths = line_strengths(reference, self.ground, multiplets)
@@ -184,6 +183,9 @@ class DEC(Method):
             if multiplet.key == self.ground.key:
                 raise InputError(f"{label!r} is the ground state; list excited states only")
         return multiplets
+
+    def _label(self, multiplet: Multiplet) -> str:
+        return self.reference.notation.label(self.reference, multiplet)
 
     def _wanted(self) -> Callable[[Multiplet], bool]:
         if self.singlet not in (True, False, None):

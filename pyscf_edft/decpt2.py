@@ -5,15 +5,12 @@ eexx+ec = eexx + ΔE2,        pt2 = eexx + ΔE2 - Δ<V_c>.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, second_order
-from pyscf_edft.reference import Reference
 
 
 class DECPT2(DEC):
@@ -59,9 +56,7 @@ class DECPT2(DEC):
         )
         self._warn_of_intruders(states, [result.neighbours for result in results])
         if self._uses_oep:
-            columns["pt2-oep"] = columns["eexx+ec"] - self._vc_shifts(
-                self._consistent(), multiplets
-            )
+            columns["pt2-oep"] = columns["eexx+ec"] - self._solve_for_potential(multiplets)
         if self.weight_derivative:
             from pyscf_edft.grid.weight_derivative import weight_derivative_term
 
@@ -70,16 +65,13 @@ class DECPT2(DEC):
             columns["pt2-full"] = columns["pt2"] + weight_derivative_term(self)
         return columns
 
-    def _consistent(self) -> Reference:
-        """The reference with v_c = δE2/δn."""
+    def _solve_for_potential(self, multiplets: list[Multiplet]) -> Array:
+        """Find v_c = δE2/δn, and return its Δ<V_c>."""
         from pyscf_edft.grid.pt2_potential import pt2_potential
 
         grid = self._grid("vc='oep'")
-        return grid.with_correlation(pt2_potential(grid, self.catalogue))
-
-    def _vc_shifts(self, reference: Any, multiplets: list[Multiplet]) -> Array:
-        """Δ<V_c> for a local, totally symmetric potential."""
-        levels = reference.c_potential @ reference.radial**2
+        self._consistent = grid.with_correlation(pt2_potential(grid, self.catalogue))
+        levels = self._consistent.c_potential @ grid.radial**2
         return np.array([sum(n * levels[s] for s, n in each.configuration) for each in multiplets])
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
@@ -96,7 +88,8 @@ class DECPT2(DEC):
             if np.isinf(neighbours[worst])
             else f"its coupling is {neighbours[worst]:.3g} times its gap"
         )
+        intruder = reference.notation.configuration(reference, worst)
         self._warn(
-            f"second order is unreliable for {reference.notation.label(reference, state)}: the "
-            f"intruder is {reference.notation.configuration(reference, worst)}, and {cause}; {advice}"
+            f"second order is unreliable for {self._label(state)}: "
+            f"the intruder is {intruder}, and {cause}; {advice}"
         )

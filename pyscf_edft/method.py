@@ -45,7 +45,7 @@ class Method(lib.StreamObject):
         if self._reference is None:
             from pyscf_edft.molecule.reference import MeanFieldReference
 
-            self._reference = MeanFieldReference(self._scf, with_df=self.with_df)
+            self._reference = MeanFieldReference(self._scf, self.with_df, settings=self)
         return self._reference
 
     def set(self: Self, **options: Any) -> Self:
@@ -91,7 +91,10 @@ class Method(lib.StreamObject):
         if mol.natm == 0:
             raise InputError("a model Hamiltonian has no basis to fit; leave out density_fit")
         if with_df is None:
-            with_df = df.DF(mol, auxbasis or df.make_auxbasis(mol, mp2fit=True))
+            from pyscf_edft.molecule.fitting import fitting_basis
+
+            is_name = auxbasis is None or isinstance(auxbasis, str)
+            with_df = df.DF(mol, fitting_basis(mol, auxbasis) if is_name else auxbasis)
             with_df.max_memory = self.max_memory
         return self.copy().set(with_df=with_df).reset()
 
@@ -107,7 +110,8 @@ class Method(lib.StreamObject):
         # As PySCF does, leave out the chkfile: it may be a temporary one of this process.
         state = {**vars(self), "chkfile": None}
         del state["stdout"]
-        if self._scf is not None:
+        # PySCF drops `_eri`, so the reference of a model Hamiltonian could not be rebuilt.
+        if self._scf is not None and self._scf.mol.natm > 0:
             state["_reference"] = None
         return state
 

@@ -43,7 +43,7 @@ def save(path: PathLike, draw: Callable[[Figure], None]) -> None:
 def levels(axes: Axes, report: Report, unit: str = "eV") -> None:
     """Each state as a line through the methods, ending at its exact or measured level."""
     chosen = unit_named(unit)
-    shown = ("ks", "eexx", "pt2", "pt2-oep", "qd-pt2", "tddft-alda")
+    shown = ("ks", "eexx", "pt2", "pt2-oep", "qd-pt2", "qd-anchored", "tddft-alda")
     names = [name for name in report.columns if name in shown]
     rows = [[state.energies[name] for name in names] for state in report.states]
     if any(state.reference is not None for state in report.states):
@@ -52,7 +52,7 @@ def levels(axes: Axes, report: Report, unit: str = "eV") -> None:
     heights = np.array(rows, dtype=float) * chosen.per_hartree
     x = np.arange(len(names))
     last = np.array([row[np.isfinite(row)][-1] for row in heights])
-    text_heights = _spread(last, (np.nanmax(heights) - np.nanmin(heights)) / max(30, len(rows)))
+    text_heights = spread(last, (np.nanmax(heights) - np.nanmin(heights)) / max(30, len(rows)))
     for n, (state, row) in enumerate(zip(report.states, heights, strict=True)):
         colour = f"C{n % 10}"
         ends = np.column_stack([x - 0.25, x + 0.25]).ravel()
@@ -69,7 +69,7 @@ def levels(axes: Axes, report: Report, unit: str = "eV") -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _spread(heights: Array, gap: float) -> Array:
+def spread(heights: Array, gap: float) -> Array:
     """Heights for text, near these and in the same order, but at least `gap` apart."""
     order = np.argsort(heights, kind="stable")
     steps = gap * np.arange(len(heights))

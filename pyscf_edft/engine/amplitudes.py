@@ -14,15 +14,17 @@ from itertools import combinations_with_replacement, product
 from math import factorial
 
 import numpy as np
+from scipy import sparse
 
 from pyscf_edft.arrays import Array, Indices, Mask
 from pyscf_edft.engine.configurations import ActiveSpace, Configuration, moved
-from pyscf_edft.engine.determinants import Determinants
+from pyscf_edft.engine.determinants import Determinants, distinct_rows
 from pyscf_edft.engine.replacements import Replacements, replacements
 
 NONE = -1  # in place of a shell, where a class has fewer than two holes or particles
 _ABSENT = np.array([NONE])
 _CACHE_SIZE = 200_000  # numbers in a block; larger ones fall out of the processor's cache
+_INTEGRALS_SIZE = 4_000_000  # more at a time is no faster
 _NEGLIGIBLE = 1e-12
 
 
@@ -82,23 +84,28 @@ class Couplings:
         if n_holes == n_particles == 0:
             for configuration in self.space.configurations:
                 outside &= (electrons != self.space.electrons(configuration)).any(axis=1)
-        weights = outside / np.sqrt(factorial(n_holes))
-        tables = [table.coefficients(each.vectors, each.singles) for each in variants]
-        for some_holes, left, integrals in self._integrals(table, holes, n_particles):
-            hole_shells = _padded(self.reference.shell_of[some_holes])
-            integrals = np.ascontiguousarray(integrals)  # or every sparse product would copy it
-            for variant, coefficients in enumerate(tables):
-                n_states = variants[variant].vectors.shape[1]
-                step = max(1, _CACHE_SIZE // (n_states * integrals.shape[1]))
-                for start in range(0, len(electrons), step):
-                    some = slice(start, start + step)
-                    values = coefficients[start * n_states : (start + step) * n_states] @ integrals
-                    values = values.reshape(-1, n_states, len(some_holes), len(left), 1)
-                    values = values.swapaxes(0, 1) * weights[some, None, None, None]
-                    states = np.arange(n_states)
+        scale = 1 / np.sqrt(factorial(n_holes))
+        particles = self.reference.orbitals(self.external) if n_particles else _ABSENT
+        width = max(1, min(self.budget, _INTEGRALS_SIZE) // table.n_terms)  # holes x particles
+        size = _CACHE_SIZE // max(1, min(width, len(holes) * len(particles)))
+        parts = [
+            (variant, *part)
+            for variant, each in enumerate(variants)
+            for part in _dense_parts(
+                scale * table.coefficients(each.vectors, each.singles), outside, size
+            )
+        ]
+        for some_particles in _split(particles, width):
+            for some_holes in _split(holes, width // len(some_particles)):
+                integrals, left = self._integrals(table, some_holes, some_particles)
+                hole_shells = _padded(self.reference.shell_of[some_holes])
+                for variant, states, targets, rows in parts if len(left) else ():
+                    values = (rows @ integrals).reshape(
+                        len(states), -1, len(some_holes), len(left), 1
+                    )
                     yield (
                         variant,
-                        Amplitudes(states, values, electrons[some], hole_shells, left, _ABSENT),
+                        Amplitudes(states, values, electrons[targets], hole_shells, left, _ABSENT),
                     )
 
     def two_particles(self, n_holes: int, states: States) -> Iterator[Amplitudes]:
@@ -134,7 +141,7 @@ class Couplings:
                         )
 
     def _electrons(self, table: Replacements) -> Indices:
-        return self.space.shell_counts(table.targets[:, :, : len(self.space.orbitals)].sum(axis=1))
+        return self.space.shell_counts(table.targets[:, :, : len(self.space.orbitals)])
 
     @cached_property
     def _field(self) -> tuple[Indices, Indices, Array]:
@@ -144,34 +151,35 @@ class Couplings:
         return p, r, self.space.core_field(p, r)
 
     def _integrals(
-        self, table: Replacements, holes: Indices, n_particles: int
-    ) -> Iterator[tuple[Indices, Indices, Array]]:
-        """Some choices of holes, the shells of the particle, and [term, (choice, particle)]."""
+        self, table: Replacements, holes: Indices, particles: Indices
+    ) -> tuple[Array, Indices]:
+        """[term, (choice of holes, particle)], and the shells of the particles that it keeps."""
         reference, active, n_holes = self.reference, self.space.orbitals, holes.shape[1]
-        p = reference.orbitals(self.external) if n_particles else active
-        if len(p) == 0:
-            return
-        step = max(1, self.budget // (table.n_terms * (len(p) if n_particles else 1)))
-        for start in range(0, len(holes), step):
-            some = holes[start : start + step]
-            parts = []  # each as [choice, annihilated, p, q]
-            if len(table.pairs):
-                eri = reference.eri(p, active, table.orbital_pairs(active, some).reshape(-1, 2))
-                parts.append(eri.reshape(len(some), -1, len(p), len(active)))
-            if n_holes < 2:
-                rows, columns, field = self._field
-                r = np.searchsorted(columns, some if n_holes else active[None])
-                parts.append(field[np.searchsorted(rows, p)].T[r][..., None])
-            if not n_particles:
-                yield some, _ABSENT, np.hstack([part.reshape(len(some), -1) for part in parts]).T
-                continue
-            integrals = np.vstack(
-                [part.transpose(1, 3, 0, 2).reshape(-1, len(some), len(p)) for part in parts]
-            )
-            allowed = integrals.any(axis=(0, 1))  # symmetry forbids most orbitals of an atom
-            if allowed.any():
-                flat = integrals[:, :, allowed].reshape(len(integrals), -1)
-                yield some, reference.shell_of[p[allowed]], flat
+        p = active if particles[0] == NONE else particles
+        parts = []  # each as [choice, annihilated, p, q]
+        if len(table.pairs):
+            eri = reference.eri(p, active, table.orbital_pairs(active, holes).reshape(-1, 2))
+            parts.append(eri.reshape(len(holes), -1, len(p), len(active)))
+        if n_holes < 2:
+            rows, columns, field = self._field
+            r = np.searchsorted(columns, holes if n_holes else active[None])
+            parts.append(field[np.searchsorted(rows, p)].T[r][..., None])
+        if particles[0] == NONE:
+            return np.vstack([part.reshape(len(holes), -1).T for part in parts]).copy(), _ABSENT
+        # Symmetry forbids most orbitals of an atom.
+        allowed = np.any([part.any(axis=(0, 1)).any(axis=1) for part in parts], axis=0)
+        integrals = np.empty((table.n_terms, len(holes) * allowed.sum()))
+        start = 0
+        for part in parts:
+            ordered = part[:, :, allowed].transpose(1, 3, 0, 2)
+            stop = start + part.shape[1] * part.shape[3]
+            integrals[start:stop].reshape(ordered.shape)[...] = ordered
+            start = stop
+        return integrals, reference.shell_of[p[allowed]]
+
+
+def _split(rows: Indices, size: int) -> list[Indices]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
 def _choices(orbitals: list[Indices]) -> Indices:
@@ -182,6 +190,23 @@ def _choices(orbitals: list[Indices]) -> Indices:
 
 def _padded(holes: Indices) -> Indices:
     return np.hstack([holes, np.full((len(holes), 2 - holes.shape[1]), NONE)])
+
+
+def _dense_parts(
+    coefficients: sparse.csr_array, wanted: Mask, size: int
+) -> Iterator[tuple[Indices, Indices, sparse.csr_array]]:
+    """Some targets, the states that reach them, and about `size` rows [(state, target), term]."""
+    reached = (np.diff(coefficients.indptr) > 0).reshape(len(wanted), -1) & wanted[:, None]
+    order = np.argsort(distinct_rows(reached)[1], kind="stable")  # alike targets together
+    order = order[reached.any(axis=1)[order]]
+    part = np.cumsum(reached.sum(axis=1)[order]) // max(1, size)
+    for targets in np.split(order, np.flatnonzero(np.diff(part)) + 1):
+        if len(states := np.flatnonzero(reached[targets].any(axis=0))):
+            yield (
+                states,
+                targets,
+                coefficients[(states[:, None] + reached.shape[1] * targets).ravel()],
+            )
 
 
 def _fewest_rows(coefficients: Array) -> tuple[Array, Indices]:

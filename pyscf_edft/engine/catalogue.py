@@ -7,7 +7,7 @@ import numpy as np
 
 from pyscf_edft.arrays import Mask
 from pyscf_edft.engine.candidates import candidates
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration, moved
 from pyscf_edft.engine.multiplets import Multiplet, ground_multiplet, multiplets_of
 from pyscf_edft.errors import InputError
 from pyscf_edft.reference import Reference
@@ -28,8 +28,9 @@ class Catalogue:
 
     def prepare(self, configurations: Iterable[Configuration]) -> None:
         """Have the integrals ready that first order needs for these configurations."""
-        orbitals = ActiveSpace(self.reference, configurations).orbitals
-        if len(orbitals):
+        missing = [each for each in configurations if each not in self._built]
+        orbitals = ActiveSpace(self.reference, missing).orbitals
+        if missing and len(orbitals):
             self.reference.prepare(orbitals, orbitals, self.max_memory)
 
     def of(self, configuration: Configuration) -> list[Multiplet]:
@@ -37,6 +38,16 @@ class Catalogue:
         if configuration not in self._built:
             self._built[configuration] = multiplets_of(self.reference, configuration)
         return self._built[configuration]
+
+    def ionised(self) -> Multiplet:
+        """The lowest multiplet with an electron less in the highest occupied shell."""
+        reference = self.reference
+        occupied = np.flatnonzero(reference.shell_electrons)
+        homo = occupied[reference.shell_energies[occupied].argmax()]
+        if not self.free[homo]:
+            raise InputError("the highest occupied orbital cannot be frozen here; change `frozen`")
+        self.prepare([configuration := moved([homo], [])])
+        return min(self.of(configuration), key=_order)
 
     def lowest(self, count: int, wanted: Callable[[Multiplet], bool]) -> list[Multiplet]:
         """The `count` excited multiplets that are lowest by `eexx` among the wanted ones."""

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.arrays import Array, Indices, Mask
 from pyscf_edft.engine.determinants import Determinants, fillings
 from pyscf_edft.reference import Reference
 
@@ -77,10 +77,11 @@ class ActiveSpace:
         sizes = self.reference.shell_sizes[self.shells]
         return fillings(tuple(sizes.tolist()), tuple(self.electrons(configuration).tolist()))
 
-    def shell_counts(self, orbital_counts: Indices) -> Indices:
-        """Sum [row, active orbital] over the orbitals of each shell."""
+    def shell_counts(self, occupied: Mask) -> Indices:
+        """The electrons in each active shell, from occupied[determinant, spin, orbital]."""
         members = self.reference.shell_of[self.orbitals][:, None] == self.shells
-        return orbital_counts @ members.astype(int)
+        counts = np.add(occupied[:, 0], occupied[:, 1], dtype=np.float32)  # floats, for BLAS
+        return (counts @ members.astype(np.float32)).astype(np.int8)
 
     def operators(self) -> Array:
         """The group's operators on the active orbitals."""

@@ -16,9 +16,10 @@ from pyscf_edft.arrays import Array, Indices, Mask
 
 def distinct_rows(rows: Mask) -> tuple[Indices, Indices]:
     """Where each distinct row first stands, and which of the distinct rows each row is."""
-    packed = np.packbits(np.pad(rows, ((0, 0), (0, 64 - rows.shape[1] % 64))), axis=1)
-    width = packed.shape[1]
-    keys = np.ascontiguousarray(packed).view(np.uint64 if width == 8 else f"V{width}").ravel()
+    width = 8 * (rows.shape[1] // 64 + 1)
+    packed = np.zeros((len(rows), width), np.uint8)
+    packed[:, : -(-rows.shape[1] // 8)] = np.packbits(rows, axis=1)
+    keys = packed.view(np.uint64 if width == 8 else f"V{width}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return first, which
 
@@ -46,11 +47,18 @@ class Images:
         """Remove an electron of either spin from any of these orbitals."""
         return self.flip(self.occupied & np.tile(orbitals, 2))
 
-    def create(self, orbitals: Mask, spin_of: int) -> Images:
-        """Put an electron into any of these orbitals, with the spin of an earlier operator."""
+    def create(self, orbitals: Mask, spin_of: int, ascending: bool = False) -> Images:
+        """Put an electron into any of these orbitals, with the spin of an earlier operator.
+
+        `ascending` keeps to the spin orbitals above that of the last operator.
+        """
         is_beta = np.repeat([False, True], len(orbitals))
-        same_spin = is_beta == is_beta[self.applied[:, [spin_of]]]
-        return self.flip(~self.occupied & np.tile(orbitals, 2) & same_spin)
+        where = (
+            ~self.occupied & np.tile(orbitals, 2) & (is_beta == is_beta[self.applied[:, [spin_of]]])
+        )
+        if ascending:
+            where &= np.arange(len(is_beta)) > self.applied[:, -1:]
+        return self.flip(where)
 
     def flip(self, where: Mask) -> Images:
         """Apply one ladder operator for each true entry of where[row, spin orbital]."""

@@ -10,6 +10,7 @@ from pyscf_edft.arrays import Array
 from pyscf_edft.engine.configurations import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants, Images
 from pyscf_edft.engine.replacements import replacements
+from pyscf_edft.reference import Reference
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
@@ -33,14 +34,11 @@ def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
     return flat.reshape(size, size) - closed * np.eye(size)
 
 
-def one_body(space: ActiveSpace, determinants: Determinants, matrix: Array) -> Array:
-    """The matrix of a potential, given as `matrix` over the active orbitals."""
-    closed = 2 * matrix.diagonal()[np.isin(space.orbitals, space.opened)].sum()
-    return determinants.one_body(matrix) - closed * np.eye(len(determinants))
-
-
-def correlation_potential(space: ActiveSpace, determinants: Determinants) -> Array:
-    """The matrix of V_c."""
+def correlation_potential(
+    space: ActiveSpace, determinants: Determinants, source: Reference | None = None
+) -> Array:
+    """The matrix of V_c, from the space's reference or from a `source` with the same orbitals."""
     active = space.orbitals
-    matrix = space.reference.v_c(active, active) if len(active) else np.zeros((0, 0))
-    return one_body(space, determinants, matrix)
+    matrix = (source or space.reference).v_c(active, active) if len(active) else np.zeros((0, 0))
+    closed = 2 * matrix.diagonal()[np.isin(active, space.opened)].sum()
+    return determinants.one_body(matrix) - closed * np.eye(len(determinants))

@@ -81,9 +81,9 @@ def _build(determinants: Determinants, holes: int, particles: int) -> Replacemen
         taken = (images.orbitals[:, :, None] == np.arange(n, n + holes)).sum(axis=1)
         return images.where((taken == 1).all(axis=1))
 
-    two = with_holes(2).create(q_allowed, spin_of=1).create(p_allowed, spin_of=0)
-    if particles == 0:  # swapping both electrons gives the same term: keep one, drop the 1/2
-        two = two.where(two.applied[:, 2] < two.applied[:, 3])
+    # Swapping both electrons gives the same term: keep one of the two, and drop the 1/2.
+    two = with_holes(2).create(q_allowed, spin_of=1)
+    two = two.create(p_allowed, spin_of=0, ascending=particles == 0)
     r, s, q, p = two.orbitals.T
     keys, pair = np.unique(r * size + s, return_inverse=True)
     two_terms = (pair * n_p + p * (particles == 0)) * n_q + q * (particles < 2)

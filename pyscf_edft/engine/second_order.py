@@ -29,6 +29,7 @@ from pyscf_edft.engine.multiplets import Multiplet
 VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
 INTRUDER_RATIO = 0.5  # of coupling to gap; from here on the two-level series diverges
 _NOISE = 1e-7  # a smaller coupling counts as forbidden
+_SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
 _ARRAYS_IN_FLIGHT = 16  # of the size of one block of integrals
 
 Neighbours = dict[Configuration, float]  # each with its coupling over its gap
@@ -46,9 +47,10 @@ class SecondOrder:
 class Sum:
     """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
 
-    def __init__(self, couplings: Couplings, energies: Array, cuts: Mask, watch: float) -> None:
-        """`energies` are the states' E_J above the Kohn-Sham ground state."""
-        self.couplings, self.energies, self.cuts, self.watch = couplings, energies, cuts, watch
+    def __init__(self, couplings: Couplings, energies: Array, cuts: Mask, watch: Array | float):
+        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
+        self.couplings, self.energies, self.cuts = couplings, energies, cuts
+        self.watch = np.broadcast_to(watch, len(energies))
         self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
         self._weights: list[Neighbours] = [defaultdict(float) for _ in energies]
         self._levels = np.append(couplings.reference.shell_energies, 0.0)  # NONE has no energy
@@ -56,8 +58,8 @@ class Sum:
     @property
     def neighbours(self) -> list[Neighbours]:
         return [
-            {key: float(np.sqrt(weight)) for key, weight in each.items() if weight > self.watch**2}
-            for each in self._weights
+            {key: float(np.sqrt(weight)) for key, weight in each.items() if weight > watch**2}
+            for each, watch in zip(self._weights, self.watch, strict=True)
         ]
 
     def add(self, block: Amplitudes) -> None:
@@ -75,30 +77,32 @@ class Sum:
         changes = block.electrons - space.reference.shell_electrons[space.shells]
         above = self.energies[block.states, None] - changes @ levels[space.shells]
         above = above[:, :, None] + levels[block.holes].sum(axis=1)
-        gaps = above[..., None, None] - (levels[block.left, None] + levels[block.right])
-        if gaps.max() > -VANISHING_GAP:
+        particles = levels[block.left, None] + levels[block.right]
+        gaps = above[..., None, None] - particles
+        if above.max() - particles.min() > -VANISHING_GAP:
             vanishing = abs(gaps) < VANISHING_GAP
-            self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))
-            gaps[vanishing] = np.inf
+            if vanishing.any():
+                self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))
+                gaps[vanishing] = np.inf
         mixing = np.divide(block.values, gaps, out=gaps)
         self._note(block, mixing)
         return mixing
 
     def _note(self, block: Amplitudes, mixing: Array) -> None:
-        # A configuration's weight may be spread over many determinants.
-        least = self.watch / 16
-        if max(mixing.max(), -mixing.min()) > least:
-            for state, *where in np.argwhere(abs(mixing) > least).tolist():
-                configuration = self.couplings.configuration(block, tuple(where))
-                self._weights[block.states[state]][configuration] += mixing[(state, *where)] ** 2
+        for state, own in zip(block.states, mixing, strict=True):
+            least = self.watch[state] / _SPREAD
+            if np.vdot(own, own) > least**2:
+                for where in map(tuple, np.argwhere(abs(own) > least).tolist()):
+                    self._weights[state][self.couplings.configuration(block, where)] += (
+                        own[where] ** 2
+                    )
 
 
 class Summation:
     """Second order for several model spaces of one reference.
 
     cuts[n, shell] says which external shells the n-th of several sums may use, which gives a
-    whole convergence curve in one pass. The default is one sum over all of them. Configurations
-    whose coupling over gap exceeds `watch` are reported.
+    whole convergence curve in one pass. The default is one sum over all of them.
     """
 
     def __init__(
@@ -106,10 +110,9 @@ class Summation:
         catalogue: Catalogue,
         spaces: Sequence[ActiveSpace],
         cuts: Mask | None = None,
-        watch: float = INTRUDER_RATIO,
     ) -> None:
         reference, free = catalogue.reference, catalogue.free
-        self.reference, self.free, self.spaces, self.watch = reference, free, spaces, watch
+        self.reference, self.free, self.spaces = reference, free, spaces
         cuts = np.ones((1, len(free)), bool) if cuts is None else np.asarray(cuts, bool)
         self.cuts = np.hstack([cuts, np.ones((len(cuts), 1), bool)])  # NONE is never cut
         self.budget = int(min(2e7, catalogue.max_memory * 1e6 / 8 / _ARRAYS_IN_FLIGHT))
@@ -120,12 +123,12 @@ class Summation:
             reference.orbitals(outer), reference.orbitals(inner), catalogue.max_memory
         )
 
-    def core_pairs(self) -> tuple[Array, Neighbours]:
+    def core_pairs(self, watch: float) -> tuple[Array, Neighbours]:
         """The class with two holes and two particles as [space, cut]; the ground's neighbours."""
         space = ActiveSpace(self.reference, [GROUND])
         couplings = Couplings(space, self.free, self.budget)
         spectators = States(space.determinants(GROUND), np.eye(len(space.determinants(GROUND)), 1))
-        total = Sum(couplings, np.zeros(1), self.cuts, self.watch)
+        total = Sum(couplings, np.zeros(1), self.cuts, watch)
         shells = np.arange(self.cuts.shape[1])
         in_core = np.array([np.isin(shells, each.core) for each in self.spaces])
         usable = np.array([np.isin(shells, each.external) & self.cuts for each in self.spaces])
@@ -137,12 +140,17 @@ class Summation:
         return energies, total.neighbours[0]
 
     def open_shells(
-        self, space: ActiveSpace, states: States, energies: Array, filtered: States | None = None
+        self,
+        space: ActiveSpace,
+        states: States,
+        energies: Array,
+        watch: Array | float,
+        filtered: States | None = None,
     ) -> tuple[Sum, Sum, Sum]:
         """All other classes: those free of singles, the rest, and the rest for `filtered`."""
         couplings = Couplings(space, self.free, self.budget)
         variants = [states] if filtered is None else [states, filtered]
-        doubles, rest = (Sum(couplings, energies, self.cuts, self.watch) for _ in range(2))
+        doubles, rest = (Sum(couplings, energies, self.cuts, watch) for _ in range(2))
         n_filtered = 0 if filtered is None else filtered.vectors.shape[1]
         filtered_rest = Sum(couplings, np.full(n_filtered, energies[0]), self.cuts, np.inf)
         for n_holes, n_particles in product(range(2), repeat=2):
@@ -162,18 +170,18 @@ def second_order(
     cuts: Mask | None = None,
     watch: float = INTRUDER_RATIO,
 ) -> list[SecondOrder]:
-    """E2 of each multiplet. See `Summation` for `cuts` and `watch`."""
+    """E2 of each multiplet. Neighbours are those above `watch`; see `Summation` for `cuts`."""
     reference = catalogue.reference
     configurations = list(dict.fromkeys(multiplet.configuration for multiplet in multiplets))
     spaces = [ActiveSpace(reference, [configuration]) for configuration in configurations]
-    summation = Summation(catalogue, spaces, cuts, watch)
-    shared, ground_neighbours = summation.core_pairs()
+    summation = Summation(catalogue, spaces, cuts)
+    shared, ground_neighbours = summation.core_pairs(watch)
     results = {}
     for count, (space, core) in enumerate(zip(spaces, shared, strict=True), start=1):
         own = [m for m in multiplets if m.configuration in space.configurations]
         leading, members, weights = _members(own)
         energies = np.full(len(own), own[0].ks)
-        doubles, rest, filtered = summation.open_shells(space, leading, energies, members)
+        doubles, rest, filtered = summation.open_shells(space, leading, energies, watch, members)
         common = core[:, None] + np.einsum("cii->ci", doubles.matrix)
         full = common + np.einsum("cii->ci", rest.matrix)
         without_singles = common + np.einsum("cii->ci", filtered.matrix) @ weights

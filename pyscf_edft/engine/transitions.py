@@ -6,9 +6,13 @@ import numpy as np
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine.configurations import ActiveSpace, rank
+from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.errors import InputError
 from pyscf_edft.reference import Reference
+
+# Multiplets of one symmetry, and coefficients over their leading partners.
+Mixture = tuple[Sequence[Multiplet], Array]
 
 
 def line_strengths(
@@ -28,8 +32,27 @@ def line_strengths(
         if state.multiplicity == ground.multiplicity and rank(state.configuration) == 1:
             space = ActiveSpace(reference, [state.configuration])
             determinants, vectors = in_common_space(space, [ground, state])
-            initial, final = np.split(vectors, [ground.irrep.dimension], axis=1)
             own = np.flatnonzero(np.isin(orbitals, space.orbitals))
-            for axis in dipole[:, own[:, None], own]:
-                strengths[n] += np.sum((final.T @ determinants.one_body(axis) @ initial) ** 2)
-    return strengths / (len(dipole) * ground.irrep.dimension)
+            initial, final = np.split(vectors, [ground.irrep.dimension], axis=1)
+            strengths[n] = _strength(determinants, dipole[:, own[:, None], own], initial, final)
+    return strengths / ground.irrep.dimension
+
+
+def mixed_line_strength(reference: Reference, ground: Mixture, excited: Mixture) -> float:
+    """The same between mixtures, for a ground state without spatial degeneracy."""
+    (lower, initial), (upper, final) = ground, excited
+    if lower[0].multiplicity != upper[0].multiplicity:
+        return 0.0
+    space = ActiveSpace(reference, (each.configuration for each in (*lower, *upper)))
+    determinants, vectors = in_common_space(space, [*lower, *upper], upper[0].leading)
+    dipole = reference.dipole(space.orbitals, space.orbitals)
+    first, second = np.split(vectors, [len(initial)], axis=1)
+    # Every partner of the excited state has the same strength.
+    return upper[0].irrep.dimension * _strength(
+        determinants, dipole, first @ initial, second @ final
+    )
+
+
+def _strength(determinants: Determinants, dipole: Array, initial: Array, final: Array) -> float:
+    moments = [final.T @ determinants.one_body(axis) @ initial for axis in dipole]
+    return float(np.sum(np.square(moments))) / len(dipole)

@@ -10,7 +10,6 @@ from scipy.linalg import solve
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import moved
 from pyscf_edft.engine.second_order import second_order
 from pyscf_edft.errors import InputError
 from pyscf_edft.grid.pt2_gradient import e2_gradient, spins
@@ -36,13 +35,13 @@ def pt2_potential(
     hats = _hat_functions(reference.points, line_density > edge * line_density.max())
     slopes = np.diff(hats, axis=0) / np.sqrt(np.diff(reference.points))[:, None]
     # In units of the system's own size and gap, so that one number serves every system.
-    homo = max(np.flatnonzero(reference.shell_electrons), key=reference.shell_energies.__getitem__)
+    ionised = catalogue.ionised()
+    ((homo, _),) = ionised.configuration
     probability = reference.radial[:, homo] ** 2
     width = np.sqrt(probability @ (reference.points - probability @ reference.points) ** 2)
     stiffness = -_response(reference, hats) + smoothing * width**3 * slopes.T @ slopes
 
-    catalogue.prepare([ionised := moved([homo], [])])
-    neutral, cation = second_order(catalogue, [catalogue.ground, *catalogue.of(ionised)])
+    neutral, cation = second_order(catalogue, [catalogue.ground, ionised])
     condition = (probability @ hats)[:, None]
     equations = np.block([[stiffness, condition], [condition.T, np.zeros((1, 1))]])
     targets = np.append(-e2_gradient(reference) @ hats, neutral.energy[0] - cation.energy[0])

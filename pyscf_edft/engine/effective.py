@@ -1,0 +1,136 @@
+"""The effective Hamiltonian of quasi-degenerate DEC, an extension of the paper:
+
+    H_eff = E_KS + (V_ee - V_Hx - V_c) + (E2 + E2ᵀ) / 2,
+
+with E2[I, J] summed over the determinants outside the model space.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import lib
+
+from pyscf_edft.arrays import Array
+from pyscf_edft.engine import first_order
+from pyscf_edft.engine.amplitudes import States
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace
+from pyscf_edft.engine.model_space import ModelSpace
+from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, Summation
+from pyscf_edft.grid.assignment import assign
+from pyscf_edft.reference import Reference
+
+MAX_ROUNDS = 10
+_SHARED_WEIGHT = 0.2  # a buffer with more of a main state's root becomes a main state too
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    energy: float
+    vector: Array  # [(multiplet, leading partner)]
+    weights: Array  # [multiplet]
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveHamiltonian:
+    """Its parts, between the leading partners of the model space's multiplets."""
+
+    model: ModelSpace
+    space: ActiveSpace
+    states: States
+    eexx: Array
+    second_order: Array
+    neighbours: list[Neighbours]  # of each multiplet, outside the space
+
+    def pt2(self, reference: Reference) -> Array:
+        """H_eff with the V_c of this reference."""
+        vectors = self.states.vectors
+        v_c = first_order.correlation_potential(self.space, self.states.determinants, reference)
+        return self.eexx + self.second_order - vectors.T @ v_c @ vectors
+
+    def root(self, matrix: Array, multiplet: Multiplet) -> Root:
+        """The eigenstate of `matrix` that belongs to a multiplet; no two share one."""
+        size, partners = len(self.model.multiplets), multiplet.leading
+        energies, vectors = np.linalg.eigh(matrix)
+        energies, vectors = energies[::partners], vectors[:, ::partners]
+        weights = (vectors**2).reshape(size, partners, size).sum(axis=1)
+        main = slice(self.model.n_main)
+        roots = assign(weights[main], self.model.zeroth_order[main], energies)
+        own = roots[[each.key for each in self.model.main].index(multiplet.key)]
+        return Root(float(energies[own]), vectors[:, own], weights[:, own])
+
+    def sharers(self) -> list[Multiplet]:
+        """The buffers that mix so much with a main state that they need the same space."""
+        matrix, model = self.pt2(self.space.reference), self.model
+        weights = np.max([self.root(matrix, each).weights for each in model.main], axis=0)
+        return [
+            model.multiplets[n]
+            for n in np.flatnonzero(weights > _SHARED_WEIGHT).tolist()
+            if n >= model.n_main
+        ]
+
+
+def effective_hamiltonians(
+    catalogue: Catalogue, models: Sequence[ModelSpace]
+) -> tuple[list[EffectiveHamiltonian], bool]:
+    """Grow each model space to its full size. Also says whether all of them got there."""
+    current = list(models)
+    solved: dict[object, EffectiveHamiltonian] = {}
+    for count in range(1, MAX_ROUNDS + 1):
+        unsolved = {_key(model): model for model in current if _key(model) not in solved}
+        solved.update(zip(unsolved, _build(catalogue, list(unsolved.values())), strict=True))
+        results = [solved[_key(model)] for model in current]
+        lib.logger.info(
+            catalogue.reference,
+            "quasi-degenerate round %d: spaces of %s states",
+            count,
+            [len(model.multiplets) for model in current],
+        )
+        current = [_next(catalogue, result) for result in results]
+        if all(_key(model) in solved for model in current):
+            is_complete = not any(model.is_cut_short for model in current)
+            return [solved[_key(model)] for model in current], is_complete
+    return results, False
+
+
+def _key(model: ModelSpace) -> object:
+    return model.n_main, model.threshold, tuple(each.key for each in model.multiplets)
+
+
+def _next(catalogue: Catalogue, solved: EffectiveHamiltonian) -> ModelSpace:
+    model = solved.model
+    if np.isinf(model.threshold):
+        return model
+    if sharers := solved.sharers():
+        # Starting afresh makes the space the same whichever of them was asked for.
+        return ModelSpace.around(catalogue, [*model.main, *sharers], model.threshold)
+    return model.grown(catalogue, solved.neighbours)
+
+
+def _build(catalogue: Catalogue, models: list[ModelSpace]) -> Iterator[EffectiveHamiltonian]:
+    spaces = [
+        ActiveSpace(catalogue.reference, dict.fromkeys(m.configuration for m in model.multiplets))
+        for model in models
+    ]
+    watches = [np.minimum(model.threshold, INTRUDER_RATIO) / model.coefficients for model in models]
+    summation = Summation(catalogue, spaces)
+    shared, ground_neighbours = summation.core_pairs(min(watch.min() for watch in watches))
+    for model, space, watch, (core,) in zip(models, spaces, watches, shared, strict=True):
+        partners = model.multiplets[0].leading
+        states = States(*in_common_space(space, model.multiplets, partners))
+        energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
+        doubles, rest, _ = summation.open_shells(space, states, energies, watch)
+        e2 = doubles.matrix[0] + rest.matrix[0] + core * np.eye(len(energies))
+        neighbours = [a | b for a, b in zip(doubles.neighbours, rest.neighbours, strict=True)]
+        neighbours = neighbours[::partners]
+        for near, multiplet in zip(neighbours, model.multiplets, strict=True):
+            if multiplet.configuration == GROUND:
+                near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
+        interaction = first_order.interaction(space, states.determinants)
+        ks = np.repeat([each.ks for each in model.multiplets], partners)
+        eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
+        yield EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
