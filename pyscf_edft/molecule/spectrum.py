@@ -35,7 +35,7 @@ def draw(figure: Figure, report: Report, unit: str, column: str) -> None:
     top.set_title(report.system, parse_math=False)
     top.spines[["top", "right"]].set_visible(False)
 
-    places = plots._spread(energies, np.ptp(x) / (_MOST_LABELS + 10))
+    places = plots.spread(energies, np.ptp(x) / (_MOST_LABELS + 10))
     for state, energy, place in zip(states, energies, places, strict=True):
         colour = "C0" if state.multiplicity == 1 else "C1"
         bottom.vlines(energy, 0, 0.1, color=colour)
