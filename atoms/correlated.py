@@ -37,6 +37,8 @@ def even_tempered(species: Species, ionisation: float) -> EvenTempered:
         (l, 1 + ceil(log(high * species.z**2 / (low * ionisation), ratio)), low * ionisation, ratio)
         for l, (low, ratio, high) in enumerate(spans)
     ]
+    if species.electrons % 2:  # a lone valence electron has no pair cusp to describe
+        return [*shells, (3, 3, 0.25 * species.z, 3.0)]
     return [*shells, (3, 5, 0.45 * ionisation, 2.6), (4, 2, 1.1 * ionisation, 3.0)]
 
 

@@ -22,7 +22,7 @@ from pyscf_edft.grid.angular import gaunt, multipoles
 if TYPE_CHECKING:
     from atoms.reference import AtomicReference
 
-_SMOOTHING = 1e-12  # hands over to the asymptote where the density is about 1e-10 of its peak
+_SMOOTHING = 1e-14  # hands over to the asymptote where the density is about 1e-10 of its peak
 
 
 def exchange_image(atom: AtomicReference, shell: int) -> Array:

@@ -42,7 +42,7 @@ class AtomicReference(GridReference):
         self.name, self.group, self.notation = species.name, RotationGroup(), AtomicNotation()
         self.hxc_potential = hxc_potential
         self.potential = hxc_potential - species.z / mesh.points
-        self.e_tot = origin.e_tot
+        self.e_tot, self.warnings = origin.e_tot, origin.warnings
         self.nmax, self.lmax = checked_limits(species, nmax, lmax)
         channels = [self._channel(l) for l in range(self.lmax + 1)]
         super().__init__(mesh.points, mesh.volumes, channels, hxc_potential, hxc_potential)

@@ -4,9 +4,10 @@ The static response is chi = 2 sum_i f_i u_i G_i u_i, with G_i = sum_(a != i) |a
 It says nothing about a constant, nor about the region that the density does not reach. So the
 HOMO's expectation value is prescribed, and a penalty on
 
-    integral (1/2 + x)^5 (dw/dx)² dx,    x = r sqrt(2 I),
+    integral (dw/dx)² + (d[(x / 1.5)⁴ w]/dx)² dx,    x = r sqrt(2 I),
 
-continues the solution w as r^-4, the form of a polarisation tail, once the density has run out.
+keeps the solution w smooth within the atom, and continues it as r^-4, the form of a polarisation
+tail, once the density has run out.
 """
 
 from __future__ import annotations
@@ -40,10 +41,10 @@ def static_response(atom: AtomicReference) -> Array:
 def roughness(points: Array, ionisation: float) -> Array:
     """The penalty's matrix, in the units that the decay of the density sets."""
     decay = np.sqrt(2 * ionisation)
-    x = decay * np.append(points, 2 * points[-1] - points[-2])  # w is zero at the added point
-    differences = np.diff(np.eye(len(x)), axis=0)[:, :-1]
-    stiffness = (0.5 + (x[1:] + x[:-1]) / 2) ** 5 / np.diff(x) / decay**2
-    return differences.T @ (stiffness[:, None] * differences)
+    x = decay * points
+    slopes = np.diff(np.eye(len(x)), axis=0) / np.sqrt(np.diff(x))[:, None] / decay
+    tail_slopes = slopes * (x / 1.5) ** 4
+    return slopes.T @ slopes + tail_slopes.T @ tail_slopes
 
 
 def solve_with_homo(atom: AtomicReference, matrix: Array, source: Array, shift: float) -> Array:

@@ -27,7 +27,6 @@ def annotate(report: Report, atom: AtomicReference) -> None:
         report.notes.append(f"Experiment: {nist.CREDIT}.")
     if unbound := [s.label for s in report.states if (s.energies["ks"] or 0) > atom.ionisation]:
         report.notes.append(f"Kohn-Sham energy above the ionisation limit: {', '.join(unbound)}.")
-    report.warnings += origin.warnings
     report.extra["kohn_sham"] = {
         "source": origin.source,
         "converged": origin.converged,
@@ -68,7 +67,7 @@ class GroundStateReport(Report):
             f"{atom.name} has no excited state below its detachment threshold: its potential has "
             "no Coulomb tail, and binds no orbital but the occupied one."
         )
-        report = cls(atom.name, [], "ks", notes=[reason])
+        report = cls(atom.name, [], "ks", notes=[reason], warnings=list(atom.warnings))
         annotate(report, atom)
         return report
 

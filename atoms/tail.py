@@ -128,13 +128,14 @@ def _described(
     atom: AtomicReference, radius: float, last_value: float, offset: float
 ) -> AtomicReference:
     shifted = f", shifted by {-offset:.6f} Ha" if offset else ""
-    source = f"{atom.origin.source} up to r = {radius:.3g} bohr{shifted}"
-    atom.origin = replace(atom.origin, source=source)
+    origin = replace(
+        atom.origin, source=f"{atom.origin.source} up to r = {radius:.3g} bohr{shifted}"
+    )
     if abs(last_value) > _MISMATCH * atom.ionisation:
         warning = (
             f"at r = {radius:.3g} the table is {last_value:.2g} Ha off the exact asymptote, so "
             "Rydberg levels are unreliable; if it is off by a constant, give ionisation"
         )
-        atom.origin = replace(atom.origin, warnings=(warning,))
+        origin = replace(origin, warnings=(warning,))
         logger.warn(atom, warning)
-    return atom
+    return AtomicReference(atom.species, atom.mesh, atom.hxc_potential, origin)
