@@ -29,7 +29,7 @@ def molecule_of(source: Any) -> gto.Mole:
     """The molecule of anything that `density_of` takes. It computes nothing."""
     is_pair = isinstance(source, tuple | list) and len(source) == 2
     mol = source[0] if is_pair else getattr(source, "mol", None)
-    if not isinstance(mol, gto.Mole) or mol.natm == 0 or not (is_pair or hasattr(source, "e_tot")):
+    if not isinstance(mol, gto.Mole) or mol.natm == 0 or not (is_pair or "e_tot" in dir(source)):
         raise InputError(
             f"cannot take a density from {type(source).__name__}; pass a finished CCSD, FCI, "
             "CASSCF or SCF calculation on an atom or molecule, or (mol, dm)"

@@ -45,6 +45,11 @@ class Interaction:
         omega, at_long_range, at_short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc)
         return cls(at_short_range, at_long_range - at_short_range if omega else 0.0, omega)
 
+    def exchange_matrix(self, mf: Any, density: Array, whole: Array) -> Array:
+        """The nonlocal operator -K/2 of this interaction, given K for the whole of 1/r."""
+        screened = mf.get_k(mf.mol, density, omega=self.omega) if self.long_range else 0
+        return -(self.full * whole + self.long_range * screened) / 2
+
     def complement(self) -> Interaction:
         return Interaction(1 - self.full, -self.long_range, self.omega)
 

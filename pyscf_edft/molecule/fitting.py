@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import df, gto, lib
+from pyscf.data import elements
 from pyscf.lib.exceptions import BasisNotFoundError
 from scipy.special import gamma, gammainc
 
@@ -25,12 +26,19 @@ def fitting_basis(mol: gto.Mole, wanted: str | None = None) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # PySCF suggests another package for each gap
         chosen = df.make_auxbasis(quiet) if wanted is None else dict.fromkeys(mol._basis, wanted)
-        for symbol, basis in chosen.items():
-            try:
-                gto.format_basis({symbol: basis})
-            except BasisNotFoundError:
-                chosen[symbol] = df.aug_etb(quiet)[symbol]
+        for symbol in [symbol for symbol, name in chosen.items() if not _covers(name, symbol)]:
+            # PySCF's own filler, aug_etb, has too few angular momenta for an atom such as Be.
+            element = elements.ELEMENTS[gto.charge(symbol) or 6]  # a ghost is treated as carbon
+            atom = gto.M(atom=element, basis=mol._basis[symbol], spin=None, verbose=0)
+            chosen[symbol] = df.autoaux(atom)[element]
     return chosen
+
+
+def _covers(name: Any, symbol: str) -> bool:
+    try:
+        return isinstance(name, str) and bool(gto.format_basis({symbol: name}))
+    except BasisNotFoundError:
+        return False
 
 
 def fits_coulomb_only(with_df: Any) -> bool:

@@ -5,6 +5,7 @@
 The guide is the KLI potential of nearly Hartree-Fock orbitals. It has the shell structure and the
 -1/r tail, which leaves the Gaussians g_t little more than correlation to describe. The same
 Gaussians then take the final orbitals' KLI potential to their exchange OEP, for V_Hx.
+The density of a Kohn-Sham SCF is guided by its own functional, whose tail it has.
 """
 
 from __future__ import annotations
@@ -51,7 +52,7 @@ class InvertedReference(GaussianReference):
         self.e_tot = density.e_tot
         self.residual = _residual(self.mol, orbitals, density.matrix)
         self.mean_field_matrix = orbitals.matrix(coulomb - exchange / 2)
-        kli = _kli(mf, orbitals)
+        kli = _kli(mf, orbitals, Interaction(1.0))
         oep = kli + problem.optimised(solution, -exchange / 2 - kli)
         self.hx_matrix = orbitals.matrix(coulomb + oep)
         self.c_matrix = np.diag(self.mo_energy) - orbitals.matrix(hcore) - self.hx_matrix
@@ -104,18 +105,21 @@ def _mean_field(source: Any) -> Any:
     mf = getattr(source, "_scf", source)
     mf = mf if isinstance(mf, scf.hf.RHF) else scf.RHF(mol)
     checks.require_supported(mf)
+    if mf is not source and hasattr(mf, "xc"):  # a correlated density has the full -1/r tail
+        mf = mf.to_hf()
     if 2 * mol.nao <= mol.nelectron:
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")
     return mf
 
 
 def _guide(mf: Any, hcore: Array, density: Array) -> Array:
-    coulomb, exchange = mf.get_jk(mf.mol, density)
+    """The Fock matrix of the density, with its nonlocal exchange made local."""
+    fock, share = hcore + mf.get_veff(mf.mol, density), Interaction.nonlocal_in(mf)
     orthonormal = canonical_orth_(mf.get_ovlp(), 1e-9)
-    fock = orthonormal.T @ (hcore + coulomb - exchange / 2) @ orthonormal
-    energies, vectors = np.linalg.eigh(fock)
+    energies, vectors = np.linalg.eigh(orthonormal.T @ fock @ orthonormal)
     orbitals = _lowest_filled(mf.mol, hcore, orthonormal @ vectors, energies)
-    return hcore + coulomb + _kli(mf, orbitals)
+    nonlocal_part = share.exchange_matrix(mf, density, mf.get_k(mf.mol, density))
+    return fock - nonlocal_part + _kli(mf, orbitals, share)
 
 
 def _lowest_filled(mol: gto.Mole, hcore: Array, coefficients: Array, energies: Array) -> Orbitals:
@@ -123,11 +127,11 @@ def _lowest_filled(mol: gto.Mole, hcore: Array, coefficients: Array, energies: A
     return adapt(Canonical(mol, coefficients, energies, occupied), hcore)
 
 
-def _kli(mf: Any, orbitals: Orbitals) -> Array:
+def _kli(mf: Any, orbitals: Orbitals, share: Interaction) -> Array:
     """The KLI potential over the basis."""
     memory, log = free_memory(mf.max_memory), lib.logger.new_logger(mf)
     back = mf.get_ovlp() @ orbitals.coefficients
-    return back @ local_exchange(mf, orbitals, Interaction(1.0), memory, log, _GRID_LEVEL) @ back.T
+    return back @ local_exchange(mf, orbitals, share, memory, log, _GRID_LEVEL) @ back.T
 
 
 def _residual(mol: gto.Mole, orbitals: Orbitals, target: Array) -> float:

@@ -45,9 +45,7 @@ class MeanFieldReference(GaussianReference):
         self.e_tot = float(mf.e_tot)
 
         share = Interaction.nonlocal_in(mf)
-        without_xc = coulomb - share.full * exchange / 2
-        if share.long_range:
-            without_xc -= share.long_range * mf.get_k(mf.mol, density, omega=share.omega) / 2
+        without_xc = coulomb + share.exchange_matrix(mf, density, exchange)
         external = self._checked_external(mf, hcore, without_xc)
         if self.source.with_df and fits_coulomb_only(getattr(mf, "with_df", None)):
             exchange = self.source.with_df.get_jk(density, with_j=False)[1]

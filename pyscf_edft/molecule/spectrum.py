@@ -8,7 +8,7 @@ import numpy as np
 from pyscf.data import nist
 
 from pyscf_edft import plots
-from pyscf_edft.report import Report
+from pyscf_edft.report import Report, State
 from pyscf_edft.units import unit_named
 
 if TYPE_CHECKING:
@@ -18,12 +18,18 @@ WIDTH = 0.3 / nist.HARTREE2EV  # of each line, at half its height
 _MOST_LABELS = 40
 
 
+def _strength(state: State, reported: str, drawn: str) -> float:
+    """An oscillator strength is proportional to the energy, so it follows the column."""
+    ratio = (state.energies[drawn] or 0) / (state.energies[reported] or np.inf)
+    return abs(ratio * (state.oscillator_strength or 0))
+
+
 def draw(figure: Figure, report: Report, unit: str, column: str) -> None:
     """The states at their `column` energies; each line's height is its oscillator strength."""
     chosen = unit_named(unit)
     states = sorted(report.states, key=lambda state: state.energies[column] or 0)
     energies = chosen.per_hartree * np.array([state.energies[column] for state in states])
-    strengths = np.array([abs(state.oscillator_strength or 0) for state in states])
+    strengths = np.array([_strength(state, report.column, column) for state in states])
     width = WIDTH * chosen.per_hartree
     x = np.linspace(energies[0] - 3 * width, energies[-1] + 3 * width, 1000)
     curve = 0.5 ** (2 * (x[:, None] - energies) / width) ** 2 @ strengths

@@ -90,6 +90,8 @@ def _atom(number: int, fields: list[str]) -> Atom:
     try:
         if len(fields) < 4:
             raise InputError(f"expected an element and x, y, z, not {' '.join(fields)[:40]!r}")
+        if len(fields) >= 6 and not any("." in field or "," in field for field in fields):
+            raise InputError("commas seem to mark both decimals and fields; use decimal points")
         symbol = _element(fields[0])
         # GAMESS puts the nuclear charge before the coordinates.
         has_charge = len(fields) == 5 and parse_number(fields[1]) == elements.charge(symbol)

@@ -1,0 +1,199 @@
+"""Mean absolute errors of each DEC column, beside TDA, against the QUEST best estimates.
+
+    python benchmarks/quest.py FOLDER [--xc pbe pbe0 camb3lyp hf] [--cache DIR] [--states]
+
+FOLDER holds NAME.xyz and NAME.json for each molecule, from github.com/pfloos/QUESTDB. Every
+method is paired with QUEST by one rule: the n-th state of a spin, an irrep and a kind (valence,
+Rydberg or double) stands for QUEST's n-th. All integrals are density-fitted.
+"""
+
+import argparse
+import json
+import re
+import tempfile
+from collections import defaultdict
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from pyscf import dft, gto, scf
+from pyscf.data import nist
+from quest_tda import tda_states
+
+import pyscf_edft
+from pyscf_edft.engine.configurations import moved
+from pyscf_edft.molecule.fitting import fitting_basis
+from pyscf_edft.molecule.xyz import read_xyz
+from pyscf_edft.text import plain
+
+KINDS = ("valence", "Rydberg", "double")
+RYDBERG_GROWTH = 15.0  # bohr²: a state is Rydberg if its <r²> grows by more
+HOLES, PARTICLES = 4, 16  # the shells among which DEC's states are sought
+
+
+def best_estimates(path):
+    """QUEST's absorption energies in ascending order. Its mixed states rank as Rydberg."""
+    states = [
+        {
+            "term": plain(entry["State"]),
+            "kind": "double" if entry["Type"] == "dou" else KINDS[entry["V/R"] != "V"],
+            "mixed": entry["V/R"] == "M",
+            "energy": entry["TBE/AVTZ"],
+        }
+        for entry in json.loads(path.read_text(encoding="utf-8"))
+        if entry.get("Special ?") != "FL"
+    ]
+    return sorted(states, key=lambda state: state["energy"])
+
+
+def paired(wanted, found):
+    """For each wanted state, the found one of the same term, kind and rank, or None."""
+    queues = defaultdict(list)
+    for state in sorted(found, key=lambda state: state["energy"]):
+        kind = "double" if state.get("double") else KINDS[state["growth"] > RYDBERG_GROWTH]
+        queues[plain(state["term"]), kind].append(state)
+    return [(queues[each["term"], each["kind"]] or [None]).pop(0) for each in wanted]
+
+
+class Case:
+    """One molecule with one functional."""
+
+    def __init__(self, geometry, xc, basis, cache):
+        self.geometry, self.xc, self.basis = geometry, xc, basis
+        self.wanted = best_estimates(geometry.with_suffix(".json"))
+        self.stem = cache / re.sub(r"[^\w+-]", "_", f"{geometry.stem}-{xc}-{basis}")
+
+    def cached(self, part, compute):
+        path = Path(f"{self.stem}.{part}.json")
+        if not path.exists():
+            print(f"{self.geometry.stem}, {self.xc}: {part}", flush=True)
+            path.with_suffix(".draft").write_text(json.dumps(compute()))
+            path.with_suffix(".draft").replace(path)
+        return json.loads(path.read_text())
+
+    @cached_property
+    def mf(self):
+        mol = gto.M(atom=read_xyz(self.geometry), basis=self.basis, verbose=0)
+        mf = scf.RHF(mol) if self.xc == "hf" else dft.RKS(mol, xc=self.xc)
+        mf = mf.density_fit(fitting_basis(mol))
+        names = ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged")
+
+        def solve():
+            mf.run()
+            return {name: np.array(getattr(mf, name)).tolist() for name in names}
+
+        return mf.set(**{name: np.array(x)[()] for name, x in self.cached("scf", solve).items()})
+
+    @cached_property
+    def reference(self):
+        return self.mf.DEC().reference
+
+    @cached_property
+    def spread(self):
+        """<p|r²|q> about the centre of the nuclei."""
+        mol, orbitals = self.mf.mol, self.reference.mo_coeff
+        with mol.with_common_origin(self.reference.adapted.symmetry.nuclei.centre):
+            return orbitals.T @ mol.intor("int1e_r2") @ orbitals
+
+    def tda(self):
+        return list(tda_states(self.mf, self.reference, self.spread))
+
+    def check_tda(self):
+        """The largest difference from PySCF's own TDA, over its lowest states, in eV."""
+        own = np.array([state["energy"] for state in self.cached("tda", self.tda)])
+        roots = [self.mf.TDA().run(nstates=3, singlet=each).e for each in (True, False)]
+        return max(abs(own - root).min() for root in np.hstack(roots)) * nist.HARTREE2EV
+
+    def frontier_states(self):
+        """Singles among the frontier shells, and the HOMO's valence doubles."""
+        reference, catalogue = self.reference, self.mf.DEC().catalogue
+        sizes = np.bincount(reference.shell_of, self.spread.diagonal()) / reference.shell_sizes
+        lumo = len(reference.full_shells)
+        holes, particles = range(max(0, lumo - HOLES), lumo), range(lumo, lumo + PARTICLES)
+        configurations = [moved([i], [a]) for i, a in product(holes, particles)]
+        configurations += [moved([lumo - 1] * 2, [a] * 2) for a in particles]
+        catalogue.prepare(configurations)
+        for configuration in configurations:
+            electrons = sum(change for _, change in configuration if change > 0)
+            growth = sum(change * sizes[shell] for shell, change in configuration) / electrons
+            if electrons == 1 or growth <= RYDBERG_GROWTH:
+                for state in catalogue.of(configuration):
+                    yield {
+                        "label": reference.notation.label(reference, state),
+                        "term": reference.notation.symbol(state),
+                        "energy": state.eexx,
+                        "growth": float(growth),
+                        "double": electrons == 2,
+                    }
+
+    def dec(self):
+        """For each of QUEST's states, the label and the columns of its partner."""
+        partners = paired(self.wanted, list(self.frontier_states()))
+        labels = [each["label"] for each in partners if each]
+        result = pyscf_edft.QDDEC(self.reference).run(states=labels, anchor=True)
+        columns = [{name: e[n] for name, e in result.energies.items()} for n in range(len(labels))]
+        return [each and {"label": each["label"], "columns": columns.pop(0)} for each in partners]
+
+    def rows(self):
+        """QUEST's states that both methods find, with each column's error in eV."""
+        tda = paired(self.wanted, self.cached("tda", self.tda))
+        dec = self.cached("dec", self.dec)
+        for wanted, by_tda, by_dec in zip(self.wanted, tda, dec, strict=True):
+            if wanted["mixed"]:
+                continue
+            if by_dec is None or (by_tda is None and wanted["kind"] != "double"):
+                lacking = "DEC" if by_dec is None else "TDA"
+                print(f"left out: {self.stem.name} {wanted['term']} {wanted['kind']} ({lacking})")
+                continue
+            energies = ({"tda": by_tda["energy"]} if by_tda else {}) | by_dec["columns"]
+            errors = {name: e * nist.HARTREE2EV - wanted["energy"] for name, e in energies.items()}
+            yield wanted["kind"], f"{self.geometry.stem} {by_dec['label']}", errors
+
+
+def print_table(heading, rows):
+    """Markdown, from rows of (title, {column: number})."""
+    columns = list(dict.fromkeys(name for _, values in rows for name in values))
+    print(f"\n| {heading} | " + " | ".join(columns) + " |\n|---|" + "--:|" * len(columns))
+    for title, values in rows:
+        cells = (f"{values[name]:.2f}" if name in values else "-" for name in columns)
+        print(f"| {title} | " + " | ".join(cells) + " |")
+
+
+def means(results, function):
+    for (xc, rows), kind in product(results.items(), KINDS):
+        if chosen := [errors for own, _, errors in rows if own == kind]:
+            values = {name: np.mean([function(e[name]) for e in chosen]) for name in chosen[0]}
+            yield f"{xc}, {kind} ({len(chosen)})", values
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--xc", nargs="+", default=["pbe", "pbe0", "camb3lyp", "hf"])
+    parser.add_argument("--basis", default="aug-cc-pvdz")
+    parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
+    parser.add_argument("--states", action="store_true", help="also list each state's errors")
+    args = parser.parse_args()
+    geometries = sorted(x for x in args.folder.glob("*.xyz") if x.with_suffix(".json").exists())
+    if not geometries:
+        parser.error(f"{args.folder} holds no pair of NAME.xyz and NAME.json")
+    with tempfile.TemporaryDirectory() as scratch:
+        cache = args.cache or Path(scratch)
+        cache.mkdir(parents=True, exist_ok=True)
+        results = {
+            xc: [row for each in geometries for row in Case(each, xc, args.basis, cache).rows()]
+            for xc in args.xc
+        }
+        smallest = min(geometries, key=lambda path: path.stat().st_size)
+        for case in (Case(smallest, xc, args.basis, cache) for xc in args.xc):
+            difference = case.cached("check", case.check_tda)
+            print(f"{case.stem.name}: TDA differs from PySCF's by {difference:.4f} eV")
+    for xc, rows in results.items() if args.states else ():
+        print_table(f"error in eV, {xc}", [(f"{name}, {kind}", e) for kind, name, e in rows])
+    print_table("mean absolute error in eV", list(means(results, abs)))
+    print_table("mean signed error in eV", list(means(results, float)))
+
+
+if __name__ == "__main__":
+    main()
