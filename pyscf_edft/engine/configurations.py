@@ -77,18 +77,17 @@ class ActiveSpace:
         sizes = self.reference.shell_sizes[self.shells]
         return fillings(tuple(sizes.tolist()), tuple(self.electrons(configuration).tolist()))
 
-    def shell_counts(self, occupied: Mask) -> Indices:
-        """The electrons in each active shell, from occupied[determinant, spin, orbital]."""
-        members = self.reference.shell_of[self.orbitals][:, None] == self.shells
-        counts = np.add(occupied[:, 0], occupied[:, 1], dtype=np.float32)  # floats, for BLAS
-        return (counts @ members.astype(np.float32)).astype(np.int8)
+    @property
+    def members(self) -> Mask:
+        """Whether an active orbital belongs to an active shell, as [orbital, shell]."""
+        return self.reference.shell_of[self.orbitals][:, None] == self.shells
 
     def operators(self) -> Array:
         """The group's operators on the active orbitals."""
         reference, size = self.reference, len(self.orbitals)
         operators = np.zeros((len(reference.representation(0)), size, size))
-        for shell in self.shells.tolist():
-            own = np.flatnonzero(reference.shell_of[self.orbitals] == shell)
+        for shell, members in zip(self.shells.tolist(), self.members.T, strict=True):
+            own = np.flatnonzero(members)
             operators[:, own[:, None], own] = reference.representation(shell)
         return operators
 

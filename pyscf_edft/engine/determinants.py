@@ -12,36 +12,36 @@ from itertools import combinations, product
 import numpy as np
 
 from pyscf_edft.arrays import Array, Indices, Mask
-
-
-def distinct_rows(rows: Mask) -> tuple[Indices, Indices]:
-    """Where each distinct row first stands, and which of the distinct rows each row is."""
-    width = 8 * (rows.shape[1] // 64 + 1)
-    packed = np.zeros((len(rows), width), np.uint8)
-    packed[:, : -(-rows.shape[1] // 8)] = np.packbits(rows, axis=1)
-    keys = packed.view(np.uint64 if width == 8 else f"V{width}").ravel()
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    return first, which
+from pyscf_edft.engine import bits
 
 
 @dataclass(frozen=True, eq=False)
 class Images:
     """All that a product of ladder operators makes of some determinants, one row for each way."""
 
-    occupied: Mask  # [row, spin orbital]
+    norb: int
+    packed: Indices  # the determinants reached
     source: Indices  # the determinant that the row started from
     sign: Indices
     applied: Indices  # [row, operator]: the spin orbitals, in the order of application
 
     @classmethod
-    def of(cls, occupied: Mask) -> Images:
-        count = len(occupied)
-        flat = occupied.reshape(count, 2 * occupied.shape[2])
-        return cls(flat, np.arange(count), np.ones(count, int), np.empty((count, 0), int))
+    def of(cls, determinants: Determinants) -> Images:
+        count = len(determinants)
+        nothing = np.empty((count, 0), np.int16)
+        sources = np.arange(count, dtype=np.int32)
+        return cls(
+            determinants.norb, determinants.packed, sources, np.ones(count, np.int8), nothing
+        )
+
+    @cached_property
+    def occupied(self) -> Mask:
+        """As [row, spin orbital]."""
+        return bits.unpack(self.packed, 2 * self.norb)
 
     @property
     def orbitals(self) -> Indices:
-        return self.applied % max(1, self.occupied.shape[1] // 2)
+        return self.applied % np.int32(max(1, self.norb))
 
     def annihilate(self, orbitals: Mask) -> Images:
         """Remove an electron of either spin from any of these orbitals."""
@@ -64,15 +64,15 @@ class Images:
         """Apply one ladder operator for each true entry of where[row, spin orbital]."""
         row, orbital = np.nonzero(where)
         odd_before = np.logical_xor.accumulate(self.occupied, axis=1) ^ self.occupied
-        occupied = self.occupied[row]
-        occupied[np.arange(len(row)), orbital] ^= True
+        packed = self.packed[row]
+        packed[np.arange(len(row)), orbital // 8] ^= (1 << orbital % 8).astype(np.uint8)
         sign = np.where(odd_before[row, orbital], -self.sign[row], self.sign[row])
-        return Images(
-            occupied, self.source[row], sign, np.column_stack([self.applied[row], orbital])
-        )
+        applied = np.column_stack([self.applied[row], orbital.astype(np.int16)])
+        return Images(self.norb, packed, self.source[row], sign, applied)
 
     def where(self, keep: Mask) -> Images:
-        return Images(self.occupied[keep], self.source[keep], self.sign[keep], self.applied[keep])
+        rows = (self.packed, self.source, self.sign, self.applied)
+        return Images(self.norb, *(each[keep] for each in rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +88,13 @@ class Determinants:
     def norb(self) -> int:
         return int(self.occupied.shape[2])
 
-    def find(self, rows: Mask) -> Indices:
-        """The position of each of rows[row, spin orbital] in this set, or -1."""
-        first, which = distinct_rows(np.vstack([Images.of(self.occupied).occupied, rows]))
+    @cached_property
+    def packed(self) -> Indices:
+        return bits.pack(self.occupied.reshape(len(self), 2 * self.norb))
+
+    def find(self, packed: Indices) -> Indices:
+        """The position in this set of each of some determinants, or -1."""
+        first, which = bits.distinct(np.vstack([self.packed, packed]))
         position = first[which[len(self) :]]
         return np.where(position < len(self), position, -1)
 
@@ -106,7 +110,7 @@ class Determinants:
         """What rotations[n] of the orbitals do to this set, which must share one M_S."""
         result = np.ones((len(rotations), len(self), len(self)))
         for spin in range(2):
-            first, which = distinct_rows(self.occupied[:, spin])
+            first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
             strings = np.nonzero(self.occupied[first, spin])[1].reshape(len(first), -1)
             minors = rotations[:, strings[:, None, :, None], strings[None, :, None, :]]
             result *= np.linalg.det(minors)[:, which][:, :, which]
@@ -115,11 +119,11 @@ class Determinants:
     @cached_property
     def raised(self) -> tuple[Determinants, Array]:
         """The determinants that S+ leads to, and its matrix [new, old]."""
-        start = Images.of(self.occupied)
+        start = Images.of(self)
         lone_beta = self.occupied[:, 1] & ~self.occupied[:, 0]
         emptied = start.flip(np.hstack([np.zeros_like(lone_beta), lone_beta]))
         images = emptied.flip(np.arange(2 * self.norb) == emptied.orbitals)
-        first, target = distinct_rows(images.occupied)
+        first, target = bits.distinct(images.packed)
         matrix = np.zeros((len(first), len(self)))
         matrix[target, images.source] = images.sign
         return Determinants(images.occupied[first].reshape(len(first), 2, self.norb)), matrix
@@ -136,8 +140,8 @@ class Determinants:
     @cached_property
     def _hops(self) -> tuple[Images, Indices]:
         anywhere = np.ones(self.norb, bool)
-        images = Images.of(self.occupied).annihilate(anywhere).create(anywhere, spin_of=0)
-        target = self.find(images.occupied)
+        images = Images.of(self).annihilate(anywhere).create(anywhere, spin_of=0)
+        target = self.find(images.packed)
         return images.where(target >= 0), target[target >= 0]
 
 

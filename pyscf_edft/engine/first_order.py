@@ -8,7 +8,7 @@ import numpy as np
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine.configurations import ActiveSpace, all_pairs
-from pyscf_edft.engine.determinants import Determinants, Images
+from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.replacements import replacements
 from pyscf_edft.reference import Reference
 
@@ -22,8 +22,8 @@ def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
     table = replacements(determinants, holes=0, particles=0)
     field = space.core_field(active, active)
     eri = reference.eri(active, active, active[table.pairs])
-    elements = table.factor * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]
-    row = determinants.find(Images.of(table.targets).occupied)[table.target]
+    elements = table.sign * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]
+    row = determinants.find(table.targets)[table.target]
     inside = row >= 0
     flat = np.bincount(row[inside] * size + table.source[inside], elements[inside], size**2)
 

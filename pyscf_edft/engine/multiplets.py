@@ -10,7 +10,7 @@ import numpy as np
 from pyscf_edft.arrays import Array, Indices
 from pyscf_edft.engine import first_order
 from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration, ks_energy
-from pyscf_edft.engine.determinants import Determinants, Images
+from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.errors import InputError
 from pyscf_edft.groups import Irrep
 from pyscf_edft.reference import Reference
@@ -125,7 +125,7 @@ def in_common_space(
         occupied = np.zeros((len(small.determinants), 2, len(kept)), bool)
         occupied[:, :, kept] = small.determinants.occupied
         # Each electron of a filled shell moves to its place past those that stand before it.
-        passed = np.cumsum(Images.of(occupied).occupied, axis=1) @ np.tile(filled, 2)
+        passed = np.cumsum(occupied.reshape(len(occupied), -1), axis=1) @ np.tile(filled, 2)
         vectors = np.zeros((len(occupied), starts[-1]))
         for n in members:
             vectors[:, starts[n] : starts[n + 1]] = own[n] * (-1) ** passed[:, None]

@@ -12,12 +12,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
 from pyscf_edft.arrays import Array, Indices, Mask
-from pyscf_edft.engine.determinants import Determinants, Images, distinct_rows
+from pyscf_edft.engine import bits
+from pyscf_edft.engine.configurations import ActiveSpace
+from pyscf_edft.engine.determinants import Determinants, Images
 
-_LARGEST_CACHED = 512  # determinants; larger sets belong to one model space and never recur
+_LARGEST_CACHED = 12  # orbitals; larger sets belong to one model space and never recur
+_ROWS_AT_A_TIME = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,25 +32,34 @@ class Replacements:
 
     pairs: Indices  # (r, s) among the active orbitals; the holes' stand-ins come after those
     n_terms: int
-    targets: Mask  # [target, spin, orbital], stand-ins last
+    norb: int  # with the stand-ins, which come last
+    targets: Indices  # the distinct ones, packed
     target: Indices
     source: Indices
     term: Indices
-    factor: Array
+    sign: Indices
     single: Mask  # whether source and target differ in one spin orbital at most
 
-    def coefficients(self, vectors: Array, singles: bool = True) -> sparse.csr_array:
-        """<target|term|state> as [(target, state), term], for states vectors[source, state]."""
-        rows = np.flatnonzero(singles | ~self.single)
-        entries = sparse.csr_array(vectors)[self.source[rows]].tocoo()
-        rows, n_states = rows[entries.row], vectors.shape[1]
-        return sparse.csr_array(
-            (
-                self.factor[rows] * entries.data,
-                (self.target[rows] * n_states + entries.col, self.term[rows]),
-            ),
-            shape=(len(self.targets) * n_states, self.n_terms),
-        )
+    def coefficients(
+        self, vectors: Array, singles: bool = True, wanted: Mask | None = None
+    ) -> tuple[Indices, Indices, Indices, Array]:
+        """The parts of <target|term|state> for vectors[source, state]: target, state, term, value."""
+        kept = (singles | ~self.single) & (True if wanted is None else wanted[self.target])
+        rows = np.flatnonzero(kept)
+        entry, state = np.nonzero((vectors != 0)[self.source[rows]])
+        rows = rows[entry]
+        values = self.sign[rows] * vectors[self.source[rows], state]
+        return self.target[rows], state, self.term[rows], values
+
+    def electrons(self, space: ActiveSpace) -> Indices:
+        """The occupations [target, active shell]."""
+        members = np.zeros((2, self.norb, len(space.shells)), np.float32)  # floats, for BLAS
+        members[:, : len(space.orbitals)] = space.members
+        counts = np.empty((len(self.targets), len(space.shells)), np.int8)
+        for start in range(0, len(counts), _ROWS_AT_A_TIME):
+            some = slice(start, start + _ROWS_AT_A_TIME)
+            counts[some] = bits.unpack(self.targets[some], 2 * self.norb) @ np.vstack(members)
+        return counts
 
     def orbital_pairs(self, active: Indices, holes: Indices) -> Indices:
         """`pairs` as orbitals [choice, pair, 2], for each choice of holes[choice, hole]."""
@@ -58,7 +69,7 @@ class Replacements:
 
 def replacements(determinants: Determinants, holes: int, particles: int) -> Replacements:
     """The table of the class with so many core holes and external electrons."""
-    build = _build if len(determinants) <= _LARGEST_CACHED else _build.__wrapped__
+    build = _build if determinants.norb <= _LARGEST_CACHED else _build.__wrapped__
     return build(determinants, holes, particles)
 
 
@@ -69,7 +80,7 @@ def _build(determinants: Determinants, holes: int, particles: int) -> Replacemen
     occupied = np.zeros((len(determinants), 2, size), bool)
     occupied[:, :, :n] = determinants.occupied
     occupied[:, :, n : n + holes] = True
-    start, orbital = Images.of(occupied), np.arange(size)
+    start, orbital = Images.of(Determinants(occupied)), np.arange(size)
     p_allowed = orbital == n + holes if particles > 0 else orbital < n
     q_allowed = orbital == n + holes + 1 if particles > 1 else orbital < n
     n_p, n_q = (1 if particles > 0 else n), (1 if particles > 1 else n)
@@ -85,7 +96,8 @@ def _build(determinants: Determinants, holes: int, particles: int) -> Replacemen
     two = with_holes(2).create(q_allowed, spin_of=1)
     two = two.create(p_allowed, spin_of=0, ascending=particles == 0)
     r, s, q, p = two.orbitals.T
-    keys, pair = np.unique(r * size + s, return_inverse=True)
+    occurs = np.bincount(r * size + s) > 0
+    keys, pair = np.flatnonzero(occurs), np.cumsum(occurs, dtype=np.int32)[r * size + s] - 1
     two_terms = (pair * n_p + p * (particles == 0)) * n_q + q * (particles < 2)
     spectator = (two.applied[:, :2, None] == two.applied[:, None, 2:]).any(axis=(1, 2))
 
@@ -95,15 +107,16 @@ def _build(determinants: Determinants, holes: int, particles: int) -> Replacemen
     offset = len(keys) * n_p * n_q
     one_terms = offset + r * (holes == 0) * n_p + p * (particles == 0)
 
-    reached = np.vstack([two.occupied, one.occupied])
-    first, target = distinct_rows(reached)
+    reached = np.vstack([two.packed, one.packed])
+    first, target = bits.distinct(reached)
     return Replacements(
         pairs=np.column_stack(np.divmod(keys, max(1, size))),
         n_terms=offset + has_one_body * (1 if holes else n) * n_p,
-        targets=reached[first].reshape(len(first), 2, size),
+        norb=size,
+        targets=reached[first],
         target=target,
         source=np.concatenate([two.source, one.source]),
         term=np.concatenate([two_terms, one_terms]),
-        factor=np.concatenate([two.sign, one.sign]).astype(float),
+        sign=np.concatenate([two.sign, one.sign]),
         single=np.concatenate([spectator, np.ones(len(one_terms), bool)]),
     )

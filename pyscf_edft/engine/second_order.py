@@ -20,7 +20,8 @@ from pyscf import lib
 from scipy.linalg import block_diag
 
 from pyscf_edft.arrays import Array, Mask
-from pyscf_edft.engine.amplitudes import Amplitudes, Couplings, States
+from pyscf_edft.engine import one_particle, two_particles
+from pyscf_edft.engine.amplitudes import Amplitudes, States, Surroundings
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration
 from pyscf_edft.engine.determinants import Determinants
@@ -47,13 +48,13 @@ class SecondOrder:
 class Sum:
     """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
 
-    def __init__(self, couplings: Couplings, energies: Array, cuts: Mask, watch: Array | float):
+    def __init__(self, space: ActiveSpace, energies: Array, cuts: Mask, watch: Array | float):
         """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
-        self.couplings, self.energies, self.cuts = couplings, energies, cuts
+        self.space, self.energies, self.cuts = space, energies, cuts
         self.watch = np.broadcast_to(watch, len(energies))
         self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
         self._weights: list[Neighbours] = [defaultdict(float) for _ in energies]
-        self._levels = np.append(couplings.reference.shell_energies, 0.0)  # NONE has no energy
+        self._levels = np.append(space.reference.shell_energies, 0.0)  # NONE has no energy
 
     @property
     def neighbours(self) -> list[Neighbours]:
@@ -73,7 +74,7 @@ class Sum:
 
     def mixing(self, block: Amplitudes) -> Array:
         """The first-order coefficients <D|V|J> / (E_J - E_D)."""
-        space, levels = self.couplings.space, self._levels
+        space, levels = self.space, self._levels
         changes = block.electrons - space.reference.shell_electrons[space.shells]
         above = self.energies[block.states, None] - changes @ levels[space.shells]
         above = above[:, :, None] + levels[block.holes].sum(axis=1)
@@ -93,9 +94,7 @@ class Sum:
             least = self.watch[state] / _SPREAD
             if np.vdot(own, own) > least**2:
                 for where in map(tuple, np.argwhere(abs(own) > least).tolist()):
-                    self._weights[state][self.couplings.configuration(block, where)] += (
-                        own[where] ** 2
-                    )
+                    self._weights[state][block.configuration(self.space, where)] += own[where] ** 2
 
 
 class Summation:
@@ -126,14 +125,14 @@ class Summation:
     def core_pairs(self, watch: float) -> tuple[Array, Neighbours]:
         """The class with two holes and two particles as [space, cut]; the ground's neighbours."""
         space = ActiveSpace(self.reference, [GROUND])
-        couplings = Couplings(space, self.free, self.budget)
+        around = Surroundings(space, self.free, self.budget)
         spectators = States(space.determinants(GROUND), np.eye(len(space.determinants(GROUND)), 1))
-        total = Sum(couplings, np.zeros(1), self.cuts, watch)
+        total = Sum(space, np.zeros(1), self.cuts, watch)
         shells = np.arange(self.cuts.shape[1])
         in_core = np.array([np.isin(shells, each.core) for each in self.spaces])
         usable = np.array([np.isin(shells, each.external) & self.cuts for each in self.spaces])
         energies = np.zeros(usable.shape[:2])
-        for block in couplings.two_particles(2, spectators):
+        for block in two_particles.amplitudes(around, 2, spectators):
             terms = np.einsum("ikxab,ikxab->ab", block.values, total.mixing(block))
             sums = np.sum((usable[..., block.left] @ terms) * usable[..., block.right], axis=2)
             energies += sums * in_core[:, block.holes[0]].all(axis=1, keepdims=True)
@@ -148,18 +147,18 @@ class Summation:
         filtered: States | None = None,
     ) -> tuple[Sum, Sum, Sum]:
         """All other classes: those free of singles, the rest, and the rest for `filtered`."""
-        couplings = Couplings(space, self.free, self.budget)
+        around = Surroundings(space, self.free, self.budget)
         variants = [states] if filtered is None else [states, filtered]
-        doubles, rest = (Sum(couplings, energies, self.cuts, watch) for _ in range(2))
+        doubles, rest = (Sum(space, energies, self.cuts, watch) for _ in range(2))
         n_filtered = 0 if filtered is None else filtered.vectors.shape[1]
-        filtered_rest = Sum(couplings, np.full(n_filtered, energies[0]), self.cuts, np.inf)
+        filtered_rest = Sum(space, np.full(n_filtered, energies[0]), self.cuts, np.inf)
         for n_holes, n_particles in product(range(2), repeat=2):
-            for variant, block in couplings.up_to_one_particle(n_holes, n_particles, variants):
+            for variant, block in one_particle.amplitudes(around, n_holes, n_particles, variants):
                 (rest, filtered_rest)[variant].add(block)
         for count in range(2):
-            for _, block in couplings.up_to_one_particle(2, count, [states]):
+            for _, block in one_particle.amplitudes(around, 2, count, [states]):
                 doubles.add(block)
-            for block in couplings.two_particles(count, states):
+            for block in two_particles.amplitudes(around, count, states):
                 doubles.add(block)
         return doubles, rest, filtered_rest
 

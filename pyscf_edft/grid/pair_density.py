@@ -10,7 +10,6 @@ import numpy as np
 
 from pyscf_edft.arrays import Array, Indices
 from pyscf_edft.engine.configurations import ActiveSpace
-from pyscf_edft.engine.determinants import Images
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.replacements import replacements
 from pyscf_edft.grid.angular import gaunt
@@ -56,11 +55,11 @@ def _two_particle_density_matrix(space: ActiveSpace, multiplet: Multiplet) -> Ar
     determinants, vectors = in_common_space(space, [multiplet])
     table = replacements(determinants, holes=0, particles=0)
     n = len(space.orbitals)
-    row = determinants.find(Images.of(table.targets).occupied)[table.target]
+    row = determinants.find(table.targets)[table.target]
     kept = (row >= 0) & (table.term < len(table.pairs) * n * n)  # one-body terms come last
     overlaps = np.mean(vectors[row[kept]] * vectors[table.source[kept]], axis=1)
     pair, p, q = np.unravel_index(table.term[kept], (len(table.pairs), n, n))
     r, s = table.pairs[pair].T
     matrix = np.zeros((n, n, n, n))
-    np.add.at(matrix, (p, r, q, s), table.factor[kept] * overlaps)
+    np.add.at(matrix, (p, r, q, s), table.sign[kept] * overlaps)
     return matrix

@@ -1,0 +1,101 @@
+"""The amplitudes of the classes with at most one external electron."""
+
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+from scipy import sparse
+
+from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.engine import bits
+from pyscf_edft.engine.amplitudes import ABSENT, NONE, Amplitudes, States, Surroundings, choices
+from pyscf_edft.engine.replacements import Replacements, replacements
+
+_BLOCK_SIZE = 200_000  # numbers; larger blocks fall out of the processor's cache
+_INTEGRALS_SIZE = 4_000_000  # more at a time is no faster
+
+
+def amplitudes(
+    around: Surroundings, n_holes: int, n_particles: int, variants: list[States]
+) -> Iterator[tuple[int, Amplitudes]]:
+    """One class for several variants of the states, which share determinants and integrals."""
+    reference, space = around.reference, around.space
+    holes = choices([reference.orbitals(around.core)] * n_holes)
+    particles = reference.orbitals(around.external) if n_particles else ABSENT
+    if len(holes) == 0 or len(particles) == 0:
+        return
+    table = replacements(variants[0].determinants, n_holes, n_particles)
+    if len(table.targets) == 0:
+        return
+    electrons = table.electrons(space)
+    outside = np.ones(len(electrons), bool)
+    if n_holes == n_particles == 0:
+        for configuration in space.configurations:
+            outside &= (electrons != space.electrons(configuration)).any(axis=1)
+
+    width = max(1, min(around.budget, _INTEGRALS_SIZE) // table.n_terms)  # holes times particles
+    height = max(1, _BLOCK_SIZE // min(width, len(holes) * len(particles)))
+    parts = [
+        (variant, *part)
+        for variant, each in enumerate(variants)
+        for part in _dense_parts(table, each, outside, height)
+    ]
+    for some_particles in _split(particles, width):
+        for some_holes in _split(holes, width // len(some_particles)):
+            integrals, left = _integrals(around, table, some_holes, some_particles)
+            integrals /= np.sqrt(factorial(n_holes))  # the holes come in either order
+            shells = reference.shell_of[some_holes]
+            for variant, states, targets, rows in parts if len(left) else ():
+                values = (rows @ integrals).reshape(len(states), -1, len(shells), len(left), 1)
+                yield variant, Amplitudes(states, values, electrons[targets], shells, left, ABSENT)
+
+
+def _integrals(
+    around: Surroundings, table: Replacements, holes: Indices, particles: Indices
+) -> tuple[Array, Indices]:
+    """[term, (choice of holes, particle)], and the shells of the particles that are kept."""
+    reference, active, n_holes = around.reference, around.space.orbitals, holes.shape[1]
+    p = active if particles[0] == NONE else particles
+    parts = []  # each as [choice, annihilated, p, q]
+    if len(table.pairs):
+        eri = reference.eri(p, active, table.orbital_pairs(active, holes).reshape(-1, 2))
+        parts.append(eri.reshape(len(holes), -1, len(p), len(active)))
+    if n_holes < 2:
+        parts.append(around.field(p, holes if n_holes else active[None])[..., None])
+    if particles[0] == NONE:
+        return np.hstack([part.reshape(len(holes), -1) for part in parts]).T.copy(), ABSENT
+    # Symmetry forbids most orbitals of an atom.
+    allowed = np.any([part.any(axis=(0, 1)).any(axis=1) for part in parts], axis=0)
+    integrals = np.empty((table.n_terms, len(holes) * allowed.sum()))
+    start = 0
+    for part in parts:
+        ordered = part[:, :, allowed].transpose(1, 3, 0, 2)
+        stop = start + part.shape[1] * part.shape[3]
+        integrals[start:stop].reshape(ordered.shape)[...] = ordered
+        start = stop
+    return integrals, reference.shell_of[p[allowed]]
+
+
+def _dense_parts(
+    table: Replacements, states: States, wanted: Mask, height: int
+) -> Iterator[tuple[Indices, Indices, sparse.csr_matrix]]:
+    """Some states, targets that they reach, and about `height` rows [(state, target), term]."""
+    target, state, term, value = table.coefficients(states.vectors, states.singles, wanted)
+    reached = np.zeros((len(wanted), states.vectors.shape[1]), bool)
+    reached[target, state] = True
+    order = np.argsort(bits.distinct(bits.pack(reached))[1], kind="stable")  # like with like
+    part_at = np.cumsum(reached.sum(axis=1)[order]) // height
+    place = np.argsort(order)[target]
+    entries = np.argsort(part_at[place], kind="stable")
+    for own in np.split(entries, np.flatnonzero(np.diff(part_at[place[entries]])) + 1):
+        if len(own) == 0:
+            continue
+        first, last = place[own].min(), place[own].max()
+        present, targets = np.flatnonzero(np.bincount(state[own])), order[first : last + 1]
+        row = np.searchsorted(present, state[own]) * len(targets) + place[own] - first
+        shape = len(present) * len(targets), table.n_terms
+        yield present, targets, sparse.csr_matrix((value[own], (row, term[own])), shape)
+
+
+def _split(rows: Indices, size: int) -> list[Indices]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]

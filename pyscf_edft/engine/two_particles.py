@@ -1,0 +1,67 @@
+"""The amplitudes of the classes with two external electrons, in the reference's symmetry blocks."""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.engine.amplitudes import Amplitudes, States, Surroundings, choices
+from pyscf_edft.engine.replacements import Replacements, replacements
+
+_NEGLIGIBLE = 1e-12  # a coupling coefficient that is zero but for rounding
+
+
+def amplitudes(around: Surroundings, n_holes: int, states: States) -> Iterator[Amplitudes]:
+    """One class, shell by shell of the core."""
+    reference = around.reference
+    table = replacements(states.determinants, n_holes, particles=2)
+    if len(table.targets) == 0:
+        return
+    patterns = list(_by_configuration(table, table.electrons(around.space), states))
+    for shells in combinations_with_replacement(around.core.tolist(), n_holes):
+        holes = choices([reference.orbitals([shell]) for shell in shells])
+        # The particles come in either order, and so do two holes in one shell.
+        scale = 0.5 if len(set(shells)) < n_holes else np.sqrt(0.5)
+        pairs = table.orbital_pairs(around.space.orbitals, holes).reshape(-1, 2)
+        hole_shells = np.array([shells], dtype=int)
+        for block in reference.pair_blocks(around.external, pairs, around.budget):
+            coupling = scale * block.coupling.reshape(len(holes), -1, *block.coupling.shape[1:])
+            for electrons, present, terms, coefficients in patterns:
+                mixing, used = _fewest_rows(np.tensordot(coefficients, coupling[:, terms], (2, 1)))
+                if len(used):
+                    values = np.tensordot(mixing, block.values[used], 1)[:, :, None]
+                    rows = np.tile(electrons, (values.shape[1], 1))
+                    yield Amplitudes(present, values, rows, hole_shells, block.left, block.right)
+
+
+def _by_configuration(
+    table: Replacements, electrons: Indices, states: States
+) -> Iterator[tuple[Indices, Indices, Indices, Array]]:
+    """Active occupations, the states and terms that lead to them, and [target, state, term]."""
+    occupations, which = np.unique(electrons, axis=0, return_inverse=True)
+    for n, occupation in enumerate(occupations):
+        *indices, values = table.coefficients(states.vectors, wanted=which.ravel() == n)
+        if len(values):
+            used, places = zip(*(np.unique(i, return_inverse=True) for i in indices), strict=True)
+            dense = np.zeros([len(each) for each in used])
+            np.add.at(dense, places, values)
+            yield occupation, used[1], used[2], dense
+
+
+def _fewest_rows(coefficients: Array) -> tuple[Array, Indices]:
+    """Rotate [target, state, holes, component, k] to [state, row, used k], and list the used k.
+
+    Determinants of one configuration may be mixed freely, as they share a denominator. All but a
+    few of the mixtures then vanish by spin and spatial symmetry.
+    """
+    n_states, n_k = coefficients.shape[1], coefficients.shape[-1]
+    matrix = np.moveaxis(coefficients, 1, -2).reshape(-1, n_states, n_k)
+    nonzero = abs(matrix) > _NEGLIGIBLE
+    used = np.flatnonzero(nonzero.any(axis=(0, 1)))
+    if len(used) == 0:
+        return matrix, used
+    dense = matrix[nonzero.any(axis=(1, 2))][:, :, used]
+    _, strengths, rows = np.linalg.svd(dense.reshape(len(dense), -1), full_matrices=False)
+    rows = (strengths[:, None] * rows)[strengths > _NEGLIGIBLE]
+    return rows.reshape(-1, n_states, len(used)).swapaxes(0, 1), used
