@@ -8,6 +8,7 @@ import numpy as np
 
 from atoms.exchange import exchange_energy, exchange_potential
 from atoms.mesh import ELEMENTS, Mesh
+from atoms.notation import BoundNotation
 from atoms.origin import Origin
 from atoms.species import Species
 from pyscf_edft.arrays import Array
@@ -15,7 +16,6 @@ from pyscf_edft.errors import InputError, unknown, whole_number
 from pyscf_edft.grid.angular import rotation_operators
 from pyscf_edft.grid.reference import Channel, GridReference
 from pyscf_edft.groups import L_LETTERS, RotationGroup
-from pyscf_edft.notation import AtomicNotation
 from pyscf_edft.reference import Shell
 from pyscf_edft.storage import PathLike, reading, writing
 from pyscf_edft.text import plain
@@ -39,7 +39,7 @@ class AtomicReference(GridReference):
         lmax: int = DEFAULT_LMAX,
     ) -> None:
         self.species, self.mesh, self.origin = species, mesh, origin
-        self.name, self.group, self.notation = species.name, RotationGroup(), AtomicNotation()
+        self.name, self.group, self.notation = species.name, RotationGroup(), BoundNotation()
         self.hxc_potential = hxc_potential
         self.potential = hxc_potential - species.z / mesh.points
         self.e_tot, self.warnings = origin.e_tot, origin.warnings

@@ -103,6 +103,13 @@ def _ascending(path: PathLike, table: Array, r_position: int) -> Array:
 
 
 def _hxc_potential(species: Species, named: Mapping[str, Array]) -> Array:
+    if "v_H" in named:
+        outermost = (named["r"] * named["v_H"])[-_LEAST_ROWS // 2 :]
+        if (enclosed := np.median(outermost)) > species.electrons + 0.5:
+            raise InputError(
+                f"v_H tends to {enclosed:.3g}/r, but {species.name} has {species.electrons} "
+                "electrons; check the atom, the columns and the units (bohr and Hartree)"
+            )
     # Its parts come first: in v_s, the nucleus takes up the digits.
     for parts in _SUMS:
         if all(part in named for part in parts):

@@ -1,0 +1,103 @@
+"""Time and peak memory of `edft-atom`, their growth with the orbitals, and EOM-CCSD as a peer.
+
+    python benchmarks/atoms_speed.py [--basis aug-cc-pvqz] [--repeats 3]
+
+Every job runs in a fresh process, and its time includes start-up.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+
+# The peer finds the same states. It works in all components, so a P term takes three roots.
+PEER = """
+import json, sys
+from pyscf import gto
+atom, basis, singlets, triplets = sys.argv[1:]
+ccsd = gto.M(atom=atom, basis=basis, verbose=0).RHF().run().CCSD().run()
+roots = ccsd.eomee_ccsd_singlet(int(singlets))[0], ccsd.eomee_ccsd_triplet(int(triplets))[0]
+print(json.dumps([sorted(each.tolist()) for each in roots]))
+"""
+# For each label: 0 for a singlet or 1 for a triplet, and its first root.
+SHARED_STATES = {
+    "He": {"1s2s 3S": (1, 0), "1s2s 1S": (0, 0), "1s2p 3P": (1, 1), "1s2p 1P": (0, 1)},
+    "Be": {"2s2p 3P": (1, 0), "2s2p 1P": (0, 0), "2s3s 3S": (1, 3), "2s3s 1S": (0, 3)},
+}
+GROWTH = """
+import json, sys
+import atoms, atoms.paper, pyscf_edft
+name, lmax, elements = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+ks = atoms.exact_ks(name).remesh(elements=elements).truncate(lmax=lmax)
+dec = pyscf_edft.DECPT2(ks).run(states=atoms.paper.STATES[name], verbose=0)
+print(json.dumps([len(ks.shells), len(ks.shell_of), dec.e[0]]))
+"""
+SIZES = ((6, 13), (6, 26), (14, 29), (6, 130))  # lmax and elements; the first is the default
+
+
+def measure(*arguments: object, repeats: int = 1) -> tuple[float, float, object]:
+    """The best wall time in seconds, the peak memory in MB, and the JSON that a job prints."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        command = [sys.executable, *map(str, arguments)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as job:
+            output = job.stdout.read()
+            _, status, usage = os.wait4(job.pid, 0)
+        if status:
+            raise SystemExit(f"this job failed: {command}")
+        times.append(time.perf_counter() - start)
+    return (
+        min(times),
+        usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+        json.loads(output),
+    )
+
+
+def commands(repeats: int) -> None:
+    print(f"{'command':30}{'s':>8}{'MB':>8}")
+    for options in (["He"], ["He", "--paper"], ["Be"], ["Be", "--paper"], ["Ne"]):
+        seconds, memory, _ = measure("-m", "atoms", *options, "--json", repeats=repeats)
+        print(f"{'edft-atom ' + ' '.join(options):30}{seconds:8.2f}{memory:8.0f}")
+
+
+def growth() -> None:
+    print(f"\n{'atom':6}{'lmax':>6}{'shells':>8}{'orbitals':>10}{'s':>8}{'MB':>8}  lowest pt2")
+    for name in SHARED_STATES:
+        for lmax, elements in SIZES:
+            seconds, memory, (shells, orbitals, e) = measure("-c", GROWTH, name, lmax, elements)
+            print(f"{name:6}{lmax:6}{shells:8}{orbitals:10}{seconds:8.2f}{memory:8.0f}  {e:.6f}")
+
+
+def against_eom_ccsd(basis: str, repeats: int) -> None:
+    print(f"\nFour lowest terms, against EOM-CCSD/{basis}; errors are means against experiment")
+    for name, roots in SHARED_STATES.items():
+        ours, _, report = measure(
+            "-m", "atoms", name, "--json", "--states", *roots, repeats=repeats
+        )
+        theirs, _, energies = measure("-c", PEER, name, basis, 4, 4)
+        errors = dict.fromkeys(("eexx", "pt2", "EOM-CCSD"), 0.0)
+        for state, (spin, root) in zip(report["states"], roots.values(), strict=True):
+            values = state["energies"] | {"EOM-CCSD": energies[spin][root]}
+            for key in errors:
+                errors[key] += 1e3 * abs(values[key] - state["reference"]) / len(roots)
+        listed = ", ".join(f"{key} {error:.1f}" for key, error in errors.items())
+        print(
+            f"{name}: {ours:.2f} s against {theirs:.2f} s, ratio {theirs / ours:.1f}; mH: {listed}"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--basis", default="aug-cc-pvqz", help="for the peer")
+    parser.add_argument("--repeats", type=int, default=3)
+    args = parser.parse_args()
+    commands(args.repeats)
+    growth()
+    against_eom_ccsd(args.basis, args.repeats)
+
+
+if __name__ == "__main__":
+    main()
