@@ -40,7 +40,6 @@ def _functionals(alpha: float) -> tuple[str, str]:
         raise InputError(f"the 1D LDA at alpha = {alpha} needs a newer PySCF; upgrade it")
     beta = np.sqrt(alpha)
     for name, parameters in ((_EXCHANGE, [beta]), (_CORRELATION, [_SOFT_COULOMB, beta])):
-        libxc.register_custom_functional_(
-            f"edft_{name}", name, ext_params={libxc.XC_CODES[name]: np.array(parameters)}
-        )
+        ((number, _),) = libxc.parse_xc(name)[1]
+        libxc.register_custom_functional_(f"edft_{name}", name, {number: np.array(parameters)})
     return f"edft_{_EXCHANGE}", f"edft_{_CORRELATION}"
