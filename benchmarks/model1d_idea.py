@@ -18,8 +18,8 @@ import model1d
 
 STATES = 11
 
-# iDEA has its walls one step outside its grid, so it gets the interior points. `level` asks its
-# eigensolver for no more states than are compared; its own default would be twice as many.
+# iDEA has its walls one step outside its grid, so it gets the interior points. `level` is what it
+# would choose itself for these states; with a lower one its eigensolver takes longer.
 PEER = """
 import json, sys, time
 import iDEA, numpy as np
@@ -28,8 +28,8 @@ x = np.linspace(0, 1, points)[1:-1]
 start = time.perf_counter()
 w = 1 / np.sqrt(np.subtract.outer(x, x) ** 2 + 0.01)
 system = iDEA.system.System(x, np.zeros_like(x), w, electrons="ud", stencil=3)
-energies = iDEA.methods.interacting.solve(system, k=-1, level=states).energies
-print(json.dumps([time.perf_counter() - start, sorted(energies.tolist())]))
+energies = iDEA.methods.interacting.solve(system, k=-1, level=2 * states).energies
+print(json.dumps([time.perf_counter() - start, sorted(energies.tolist())[:states]]))
 """
 
 
