@@ -78,8 +78,17 @@ def _header(path: PathLike, width: int) -> dict[str, int]:
         words = re.findall(r"[^\s,;|\"'#!%]+", re.sub(r"\(.*?\)|\[.*?\]", "", line))
         meanings = [_MEANINGS.get(plain(word)) for word in words]
         known = [meaning for meaning in meanings if meaning]
-        if len(words) == width and "r" in known and len(set(known)) == len(known) > 1:
+        if "r" not in known or not len(set(known)) == len(known) > 1:
+            continue
+        if len(words) == width:
             return {meaning: position for position, meaning in enumerate(meanings) if meaning}
+        if len(known) == width == len(words) - 1:  # a column of text, which has been dropped
+            return {meaning: position for position, meaning in enumerate(known)}
+        if len(known) == len(words) > width:
+            raise InputError(
+                f"{path} names {', '.join(known)}, but only {width} of its columns hold numbers; "
+                "correct the others"
+            )
     if width > 2:
         raise InputError(
             f"{path} has {width} columns and no header that names them; "
