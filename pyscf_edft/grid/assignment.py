@@ -4,7 +4,7 @@ import numpy as np
 
 from pyscf_edft.arrays import Array, Indices
 
-MIXED = 0.1  # two states that each have this weight in the other's partner are mixed
+MIXED = 0.2  # two states that each have this weight in the other's partner are mixed
 
 
 def assign(weights: Array, ks_energies: Array, energies: Array) -> Indices:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pyscf import gto, scf
 
 import atoms
 import model1d
@@ -73,3 +74,13 @@ def test_it_vanishes_for_two_electrons():
 def test_it_vanishes_with_all_orbitals():
     dec = DEC(atoms.exact_ks("Be").truncate(lmax=1)).run(states=STATES)
     assert abs(weight_derivative_term(dec)).max() < 5e-8
+
+
+def test_an_open_shell():
+    mol = gto.M(atom="Li", basis=gto.etbs([(0, 20, 0.015, 2.0)]), spin=1, verbose=0)
+    lithium = atoms.invert(scf.ROHF(mol).run())
+    few, complete = (
+        weight_derivative_term(DEC(atom).run(states=["2p 2P", "3s 2S"]))
+        for atom in (lithium.truncate(nmax=3), lithium.truncate(lmax=1))
+    )
+    assert abs(complete).max() < 1e-2 * abs(few).max()
