@@ -21,11 +21,7 @@ _SAME_ORBITAL_ENERGIES = 1e-4  # Hartree; a repeated SCF agrees better than this
 
 
 def save(dec: DEC, path: storage.PathLike | None) -> None:
-    options = {
-        name: getattr(dec, name)
-        for name in dec._options
-        if name not in ("chkfile", "max_memory")  # these belong to the run, not to the result
-    }
+    options = {name: getattr(dec, name) for name in _saved_options(dec)}
     with storage.writing(_required(path), _record(dec), FORMAT_VERSION) as record:
         for name in ("e", "multiplicity", "degeneracy", "line_strengths"):
             if getattr(dec, name) is not None:
@@ -51,8 +47,14 @@ def restore(dec: DEC, path: storage.PathLike | None) -> None:
         if "line_strengths" in record:
             results["line_strengths"] = record["line_strengths"][()]
         results["details"] = json.loads(record["details"][()])
-        options = json.loads(record["options"][()])
+        saved_options = json.loads(record["options"][()])
+    options = {name: saved_options[name] for name in _saved_options(dec) if name in saved_options}
     dec.reset().set(**options, **results)
+
+
+def _saved_options(dec: DEC) -> list[str]:
+    """Those that belong to the result, and not to the run."""
+    return [name for name in dec._options if name not in ("chkfile", "max_memory")]
 
 
 def _required(path: storage.PathLike | None) -> storage.PathLike:

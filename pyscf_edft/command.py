@@ -13,6 +13,7 @@ from pyscf import lib
 from pyscf_edft import plots
 from pyscf_edft.dec import DEC
 from pyscf_edft.decpt2 import DECPT2
+from pyscf_edft.engine.model_space import THRESHOLD
 from pyscf_edft.errors import InputError, unknown
 from pyscf_edft.qddec import QDDEC
 from pyscf_edft.report import Report
@@ -42,6 +43,19 @@ class Parser(argparse.ArgumentParser):
         add("--first-order", action="store_true", help="leave out second order")
         add("--qd", action="store_true", help="add quasi-degenerate DEC")
         add("--anchor", action="store_true", help="as --qd, and measure from the ion as well")
+        add(
+            "--threshold",
+            type=float,
+            metavar="T",
+            help=f"for --qd: its model spaces take in all above this coupling over gap (default {THRESHOLD})",
+        )
+        add(
+            "--space",
+            nargs="+",
+            action="append",
+            metavar="LABEL",
+            help="for --qd: one model space, by its states; may be repeated",
+        )
         self.set_defaults(oep=False, tddft=False, tda=False, weight_derivative=False)
         if on_grid:
             add("--oep", action="store_true", help="add PT2 with its own potential")
@@ -71,7 +85,7 @@ class Parser(argparse.ArgumentParser):
             raise unknown("option", others[0], self._option_string_actions)
         if others:
             raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
-        args.qd |= args.anchor
+        args.qd |= args.anchor or args.threshold is not None or bool(args.space)
         if args.first_order and (args.qd or args.oep or args.weight_derivative):
             raise InputError("--first-order excludes --qd, --anchor, --oep and --weight-derivative")
         if args.states and (args.nstates is not None or args.spin):
@@ -87,17 +101,19 @@ def calculate(system: Any, args: argparse.Namespace, **defaults: Any) -> tuple[D
     """Run what the options ask for. `defaults` are options of `DEC` that the user's override."""
     options = dict(defaults, verbose=lib.logger.INFO if args.verbose else lib.logger.WARN)
     if args.states:
-        options["states"] = [label for text in args.states for label in _split_labels(text)]
+        options["states"] = _split_labels(args.states)
     if args.nstates is not None:
         options.update(states=None, nstates=args.nstates)
     if args.spin:
         options.update(states=None, singlet=_SPINS[args.spin])
-    if args.oep:
-        options["vc"] = "oep"
-    if args.weight_derivative:
-        options["weight_derivative"] = True
-    if args.anchor:
-        options["anchor"] = True
+    extras = {
+        "vc": "oep" if args.oep else None,
+        "weight_derivative": args.weight_derivative or None,
+        "anchor": args.anchor or None,
+        "threshold": args.threshold,
+        "spaces": args.space and [_split_labels(space) for space in args.space],
+    }
+    options |= {name: value for name, value in extras.items() if value is not None}
     method = DEC if args.first_order else QDDEC if args.qd else DECPT2
     dec = method(system).run(**options, stdout=sys.stderr)
     comparisons = {}
@@ -131,10 +147,10 @@ def run(parser: Parser, job: Job, argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _split_labels(text: str) -> list[str]:
+def _split_labels(arguments: list[str]) -> list[str]:
     """Split at the commas and semicolons that stand outside parentheses."""
     labels, depth = [""], 0
-    for character in text:
+    for character in ";".join(arguments):
         depth += (character in "([") - (character in ")]")
         if character in ",;" and depth == 0 and not labels[-1].strip().isdigit():
             labels.append("")

@@ -94,8 +94,8 @@ class DEC(Method):
     def catalogue(self) -> Catalogue:
         """The engine's multiplets of this reference, with `frozen` and `vc` applied."""
         if self._catalogue is None:
-            reference = self._with_chosen_vc()
-            self._catalogue = Catalogue(reference, self._free_shells(), self._memory_left())
+            reference, log = self._with_chosen_vc(), lib.logger.new_logger(self)
+            self._catalogue = Catalogue(reference, self._free_shells(), self._memory_left(), log)
         return self._catalogue
 
     @property

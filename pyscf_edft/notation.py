@@ -43,9 +43,12 @@ class Notation(ABC):
     def label(self, reference: Reference, multiplet: Multiplet) -> str:
         return f"{self.configuration(reference, multiplet.configuration)} {self.term(multiplet)}"
 
+    def spelling(self, label: str) -> str:
+        return plain(label)
+
     def parse(self, reference: Reference, label: str) -> tuple[Configuration, str]:
         """The configuration that a label names, and its term in plain spelling."""
-        match = re.fullmatch(self.pattern, plain(label)) if isinstance(label, str) else None
+        match = re.fullmatch(self.pattern, self.spelling(label)) if isinstance(label, str) else None
         if match is None:
             raise InputError(f"cannot read the state {label!r}; write it like {self.example!r}")
         configuration = self.read(reference, match["orbitals"])
@@ -79,16 +82,23 @@ class AtomicNotation(Notation):
             shown = counts
         text = ""
         for shell in sorted(shown, key=lambda s: (int(shells[s].name[:-1]), shells[s].size)):
-            text += shells[shell].name + ("" if shown[shell] == 1 else f"{shown[shell]} ")
-        return text.strip()
+            name, count = shells[shell].name, shown[shell]
+            text += " " * (len(name) > 2) + name + ("" if count == 1 else f"{count} ")
+        return " ".join(text.split())
+
+    def spelling(self, label: str) -> str:
+        """One kind of space matters: "2s 13d" is not 2s1 3d. It is kept as a dot."""
+        return plain(re.sub(r"(?<=[a-zA-Z])\s+(?=\d\d[a-zA-Z]\s*\d)", ".", label))
 
     def symbol(self, multiplet: Multiplet) -> str:
         return f"{multiplet.multiplicity}{multiplet.irrep.name[0]}"
 
     def read(self, reference: Reference, orbitals: str) -> Configuration:
+        numbers = _shell_numbers(reference)
         readings = [
             self._filled_up(reference, counts)
-            for counts in self._readings(_shell_numbers(reference), re.sub("[.,]", "", orbitals))
+            for text in (orbitals.replace(",", "."), re.sub("[.,]", "", orbitals))
+            for counts in self._readings(numbers, text)
         ]
         if not readings:
             names = [shell.name for shell in reference.shells if shell.physical]
@@ -101,11 +111,11 @@ class AtomicNotation(Notation):
         """Without spaces "2p53p" is 2p5 3p or 2p 53p. The lower principal number comes first."""
         if not text:
             yield {}
-        match = re.match(r"(\d+[a-z])(\d*)", text)
+        match = re.match(r"\.?(\d+[a-z])(\d*)", text)
         if match and match[1] in numbers:
             for length in range(min(2, len(match[2])), -1, -1):
                 shell, count = numbers[match[1]], int(match[2][:length] or 1)
-                for rest in self._readings(numbers, text[len(match[1]) + length :]):
+                for rest in self._readings(numbers, text[match.end(1) + length :]):
                     yield rest | {shell: count + rest.get(shell, 0)}
 
     def _filled_up(self, reference: Reference, counts: dict[int, int]) -> Configuration:

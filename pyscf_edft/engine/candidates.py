@@ -15,6 +15,7 @@ from pyscf_edft.engine.configurations import GROUND, Configuration, is_possible,
 from pyscf_edft.reference import Reference
 
 _MARGIN = 0.3
+_OPEN_EXCHANGE = 0.5
 
 
 def candidates(reference: Reference, free: Mask) -> Iterator[tuple[float, Configuration]]:
@@ -56,7 +57,11 @@ def _singles(reference: Reference, free: Mask) -> tuple[Indices, Array, Array]:
 
     has_room = free[shells] & (electrons < 2 * sizes)[shells]
     to, source = np.nonzero(has_room[:, None] & free[sources] & (shells[:, None] != sources))
-    floor = lowest(to_add[:, None] - to_remove - coulomb)[to, source]
+    # Exchange with an open shell lowers a state too, by less than the Coulomb integral.
+    exchange = _OPEN_EXCHANGE * abs(coulomb) @ open_filling
+    floor = lowest((to_add - exchange)[:, None] - to_remove - exchange[occupied] - coulomb)[
+        to, source
+    ]
     margin = -_MARGIN * lowest(-abs(coulomb))[to, source]
     return np.column_stack([sources[source], shells[to]]), floor, margin
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 import numpy as np
+from pyscf import lib
 
 from pyscf_edft.arrays import Mask
 from pyscf_edft.engine.candidates import candidates
@@ -20,8 +21,15 @@ MAX_CONFIGURATIONS = 20_000  # that one search may look at
 class Catalogue:
     """The multiplets of one reference, each built once. Only `free` shells change occupation."""
 
-    def __init__(self, reference: Reference, free: Mask, max_memory: float) -> None:
+    def __init__(
+        self,
+        reference: Reference,
+        free: Mask,
+        max_memory: float,
+        log: lib.logger.Logger | None = None,
+    ) -> None:
         self.reference, self.free, self.max_memory = reference, free, max_memory
+        self.log = log or lib.logger.new_logger(reference)
         self._built: dict[Configuration, list[Multiplet]] = {}
         self.prepare([GROUND])
         self.ground = ground_multiplet(reference)
@@ -70,6 +78,7 @@ class Catalogue:
             while waiting and waiting[0] <= limit and (limit < np.inf or len(batch) < batch_size):
                 batch.append(waiting)
                 waiting = next(queue, None)
+            self.log.info("first order: %d candidate configurations", len(batch))
             self.prepare(configuration for _, configuration in batch)
             for floor, configuration in batch:
                 if floor <= ceiling():

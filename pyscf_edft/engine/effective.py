@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pyscf import lib
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine import first_order
@@ -84,8 +83,7 @@ def effective_hamiltonians(
         unsolved = {_key(model): model for model in current if _key(model) not in solved}
         solved.update(zip(unsolved, _build(catalogue, list(unsolved.values())), strict=True))
         results = [solved[_key(model)] for model in current]
-        lib.logger.info(
-            catalogue.reference,
+        catalogue.log.info(
             "quasi-degenerate round %d: spaces of %s states",
             count,
             [len(model.multiplets) for model in current],

@@ -16,7 +16,6 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from pyscf import lib
 from scipy.linalg import block_diag
 
 from pyscf_edft.arrays import Array, Mask
@@ -174,6 +173,7 @@ def second_order(
     configurations = list(dict.fromkeys(multiplet.configuration for multiplet in multiplets))
     spaces = [ActiveSpace(reference, [configuration]) for configuration in configurations]
     summation = Summation(catalogue, spaces, cuts)
+    catalogue.log.info("second order: the core pairs that all states share")
     shared, ground_neighbours = summation.core_pairs(watch)
     results = {}
     for count, (space, core) in enumerate(zip(spaces, shared, strict=True), start=1):
@@ -189,7 +189,7 @@ def second_order(
             if multiplet.configuration == GROUND:
                 neighbours |= ground_neighbours
             results[multiplet.key] = SecondOrder(full[:, n], without_singles[:, n], neighbours)
-        lib.logger.info(reference, "second order: configuration %d of %d", count, len(spaces))
+        catalogue.log.info("second order: configuration %d of %d", count, len(spaces))
     return [results[multiplet.key] for multiplet in multiplets]
 
 

@@ -1,0 +1,51 @@
+"""Every snippet of the manual, and every example, runs.
+
+A page's Python blocks share one namespace. Of its shell blocks, the lines that call one of the
+three commands are run; installation and benchmarks are left to `.ci/run` and to their scripts.
+"""
+
+import re
+import runpy
+import shlex
+import shutil
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+COMMANDS = {e.name: e for e in entry_points(group="console_scripts") if e.name.startswith("edft")}
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_snippets(page):
+    namespace = {}
+    text = page.read_text(encoding="utf-8")
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
+        assert language in ("python", "sh", "text", "json")
+        if language == "python":
+            exec(compile(block, page.name, "exec"), namespace)
+        for line in block.splitlines() if language == "sh" else ():
+            name, *arguments = shlex.split(line.removeprefix("./run "), comments=True) or [""]
+            if name.startswith("edft"):
+                assert COMMANDS[name].load()(arguments) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_examples(example, capfd):
+    runpy.run_path(str(example), run_name="__main__")
+    assert capfd.readouterr().out or set(Path().iterdir()) - {Path("examples")}
