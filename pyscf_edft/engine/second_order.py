@@ -177,13 +177,19 @@ def second_order(
     shared, ground_neighbours = summation.core_pairs(watch)
     results = {}
     for count, (space, core) in enumerate(zip(spaces, shared, strict=True), start=1):
-        own = [m for m in multiplets if m.configuration in space.configurations]
+        asked = [m for m in multiplets if m.configuration in space.configurations]
+        ties = _ties(catalogue, asked)
+        own = [multiplet for tie in ties for multiplet in tie]
         leading, members, weights = _members(own)
         energies = np.full(len(own), own[0].ks)
         doubles, rest, filtered = summation.open_shells(space, leading, energies, watch, members)
-        common = core[:, None] + np.einsum("cii->ci", doubles.matrix)
-        full = common + np.einsum("cii->ci", rest.matrix)
-        without_singles = common + np.einsum("cii->ci", filtered.matrix) @ weights
+        matrix = doubles.matrix + rest.matrix
+        parts = np.split(np.arange(len(own)), np.cumsum([len(tie) for tie in ties[:-1]], dtype=int))
+        full = core[:, None] + np.hstack(
+            [np.linalg.eigvalsh(matrix[:, n[:, None], n]) for n in parts]
+        )
+        without_singles = core[:, None] + np.einsum("cii->ci", doubles.matrix)
+        without_singles += np.einsum("cii->ci", filtered.matrix) @ weights
         for n, multiplet in enumerate(own):
             neighbours = doubles.neighbours[n] | rest.neighbours[n]
             if multiplet.configuration == GROUND:
@@ -191,6 +197,22 @@ def second_order(
             results[multiplet.key] = SecondOrder(full[:, n], without_singles[:, n], neighbours)
         catalogue.log.info("second order: configuration %d of %d", count, len(spaces))
     return [results[multiplet.key] for multiplet in multiplets]
+
+
+def _ties(catalogue: Catalogue, multiplets: Sequence[Multiplet]) -> list[list[Multiplet]]:
+    """Each multiplet with those copies of its symmetry that first order fails to split from it.
+
+    Second order must then be diagonalised among them. Model Hamiltonians have such ties.
+    """
+    ties = {}
+    for multiplet in multiplets:
+        tie = [
+            other
+            for other in catalogue.of(multiplet.configuration)
+            if other.symmetry == multiplet.symmetry and abs(other.hx - multiplet.hx) < VANISHING_GAP
+        ]
+        ties[tie[0].key] = tie
+    return list(ties.values())
 
 
 def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:

@@ -44,3 +44,18 @@ def test_first_and_second_coefficients(seed, electrons, sizes):
     assert coefficients[0] == pytest.approx(ks, abs=1e-12)
     assert coefficients[1] == pytest.approx(eexx - ks, abs=1e-9)
     assert coefficients[2] == pytest.approx(with_ec - eexx, abs=1e-7)
+
+
+def test_second_order_splits_what_first_order_leaves_degenerate():
+    """A contact interaction on a ring, whose shells come without their symmetry."""
+    angles = 2 * np.pi * np.arange(5) / 5
+    waves = [np.cos(0 * angles), *(f(k * angles + k) for k in (1, 2) for f in (np.cos, np.sin))]
+    orbitals = np.array(waves) / np.linalg.norm(waves, axis=1)[:, None]
+    system = RandomSystem(0, [2, 4, 0], sizes=[1, 2, 2], energies=[0, 1, 2.7])
+    system.integrals, system.hx = np.einsum("px,rx,qx,sx->prqs", *[orbitals] * 4), 0 * system.hx
+    dec = DECPT2(system).run(states=[f"1A #{n} (2a, 2a -> 3a, 3a)" for n in range(1, 11)])
+    eexx, e2 = dec.energies["eexx"], dec.energies["eexx+ec"] - dec.energies["eexx"]
+    ks, coupling = dec.energies["ks"], 1e-3
+    levels = spectrum(system, coupling) - spectrum(system, coupling)[0]
+    predicted = ks + coupling * (eexx - ks) + coupling**2 * e2
+    assert abs(levels - predicted[:, None]).min(axis=1).max() < 2e-3 * coupling**2
