@@ -52,10 +52,11 @@ def _potential_note(atom: AtomicReference) -> str:
 
 def _orbital_note(atom: AtomicReference) -> str:
     radial = "bound and continuum" if atom.nmax is None else f"n <= {atom.nmax}"
-    return (
-        f"Orbitals: {radial}, l <= {atom.lmax}; {len(atom.shells)} shells "
-        f"in a sphere of {atom.mesh.radius:.3g} bohr."
-    )
+    note = f"Orbitals: {radial}, l <= {atom.lmax}; {len(atom.shells)} shells"
+    note += f" in a sphere of {atom.mesh.radius:.3g} bohr"
+    if squeezed := [int(shell.name[:-1]) for shell in atom.shells if not shell.physical]:
+        note += f", which holds all states below n = {min(squeezed)}"
+    return note + "."
 
 
 class GroundStateReport(Report):

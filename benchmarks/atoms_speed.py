@@ -2,7 +2,8 @@
 
     python benchmarks/atoms_speed.py [--basis aug-cc-pvqz] [--repeats 3]
 
-Every job runs in a fresh process, and its time includes start-up.
+Every job runs in a fresh process, and its time includes start-up. The peer's error for He is
+mostly that of its basis, which lacks Rydberg functions.
 """
 
 import argparse
@@ -34,7 +35,7 @@ ks = atoms.exact_ks(name).remesh(elements=elements).truncate(lmax=lmax)
 dec = pyscf_edft.DECPT2(ks).run(states=atoms.paper.STATES[name], verbose=0)
 print(json.dumps([len(ks.shells), len(ks.shell_of), dec.e[0]]))
 """
-SIZES = ((6, 13), (6, 26), (14, 29), (6, 130))  # lmax and elements; the first is the default
+SIZES = ((6, 13), (6, 26), (14, 29))  # lmax and elements: the default, then 2 and 10 times that
 
 
 def measure(*arguments: object, repeats: int = 1) -> tuple[float, float, object]:
