@@ -117,7 +117,7 @@ class Ensemble:
             reference = copy.copy(self.reference)
             reference.hx_potential = self.hx_potential
             catalogue = Catalogue(reference, catalogue.free, catalogue.max_memory)
-        sums = second_order(catalogue, self.multiplets)
+        sums = second_order(catalogue, [catalogue.ground, *catalogue.named(self.labels[1:])])
         return float(self._shares @ [each.energy[0] for each in sums])
 
     def _grid(self, feature: str) -> GridReference:
