@@ -19,8 +19,8 @@ from model1d.spectrum import MAX_STATES
 from model1d.system import System
 from pyscf_edft import command
 from pyscf_edft.columns import parse_number
+from pyscf_edft.engine.assignment import MIXED
 from pyscf_edft.errors import InputError, unknown
-from pyscf_edft.grid.assignment import MIXED
 from pyscf_edft.report import Report
 
 _INTERACTIONS: dict[str, Callable[..., Interaction]] = {

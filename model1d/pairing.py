@@ -10,8 +10,8 @@ from model1d.reference import KohnSham
 from model1d.spectrum import Spectrum, most_states, solve
 from model1d.state import State
 from pyscf_edft import DEC
+from pyscf_edft.engine.assignment import MIXED, assign
 from pyscf_edft.errors import InputError
-from pyscf_edft.grid.assignment import MIXED, assign
 
 _RIVALS = 20  # orbitals beyond the highest one asked about, whose pairs compete for exact states
 _LEAST_WEIGHT = 0.02

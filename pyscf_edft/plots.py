@@ -44,7 +44,11 @@ def levels(axes: Axes, report: Report, unit: str = "eV") -> None:
     """Each state as a line through the methods, ending at its exact or measured level."""
     chosen = unit_named(unit)
     shown = ("ks", "eexx", "pt2", "pt2-oep", "qd-pt2", "qd-anchored", "tddft-alda")
-    names = [name for name in report.columns if name in shown]
+    names = [
+        name
+        for name in report.columns
+        if name in shown and any(s.energies[name] for s in report.states)
+    ]
     rows = [[state.energies[name] for name in names] for state in report.states]
     if any(state.reference is not None for state in report.states):
         names.append(report.reference_name)

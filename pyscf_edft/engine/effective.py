@@ -15,16 +15,15 @@ import numpy as np
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine import first_order
 from pyscf_edft.engine.amplitudes import States
+from pyscf_edft.engine.assignment import MIXED, assign
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import GROUND, ActiveSpace
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, Summation
-from pyscf_edft.grid.assignment import assign
 from pyscf_edft.reference import Reference
 
 MAX_ROUNDS = 10
-_SHARED_WEIGHT = 0.2  # a buffer with more of a main state's root becomes a main state too
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ class EffectiveHamiltonian:
         weights = np.max([self.root(matrix, each).weights for each in model.main], axis=0)
         return [
             model.multiplets[n]
-            for n in np.flatnonzero(weights > _SHARED_WEIGHT).tolist()
+            for n in np.flatnonzero(weights > MIXED).tolist()
             if n >= model.n_main
         ]
 

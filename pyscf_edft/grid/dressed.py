@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyscf_edft.engine import first_order
+from pyscf_edft.engine.assignment import assign
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import ActiveSpace, is_possible, moved, rank
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
-from pyscf_edft.grid.assignment import assign
 
 if TYPE_CHECKING:
     from pyscf_edft.dec import DEC

@@ -19,11 +19,11 @@ import numpy as np
 from pyscf import lib
 
 from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.engine.assignment import assign
 from pyscf_edft.engine.configurations import moved, rank
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.errors import InputError, unknown
 from pyscf_edft.grid.angular import gaunt, multipoles
-from pyscf_edft.grid.assignment import assign
 from pyscf_edft.grid.dressed import dspa
 from pyscf_edft.grid.reference import GridReference
 
