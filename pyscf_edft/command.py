@@ -15,6 +15,7 @@ from pyscf_edft.dec import DEC
 from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.model_space import THRESHOLD
 from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.grid.response import comparison_columns
 from pyscf_edft.qddec import QDDEC
 from pyscf_edft.report import Report
 from pyscf_edft.units import UNITS, unit_named
@@ -116,11 +117,7 @@ def calculate(system: Any, args: argparse.Namespace, **defaults: Any) -> tuple[D
     options |= {name: value for name, value in extras.items() if value is not None}
     method = DEC if args.first_order else QDDEC if args.qd else DECPT2
     dec = method(system).run(**options, stdout=sys.stderr)
-    comparisons = {}
-    if args.tddft:
-        from pyscf_edft.grid.response import comparison_columns
-
-        comparisons = comparison_columns(dec, args.tda)
+    comparisons = comparison_columns(dec, args.tda) if args.tddft else {}
     report = dec.report()
     report.add_columns(comparisons)
     return dec, report

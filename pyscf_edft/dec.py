@@ -71,6 +71,7 @@ class DEC(Method):
         self.line_strengths: Array | None = None
         self.details: dict[str, Any] = {}
         self._catalogue: Catalogue | None = None
+        self._multiplets: list[Multiplet] | None = None
 
     @property
     def column(self) -> str:
@@ -105,7 +106,9 @@ class DEC(Method):
     @property
     def multiplets(self) -> list[Multiplet]:
         """The Kohn-Sham states behind `e`."""
-        return self.catalogue.named(self._finished().labels)
+        if self._multiplets is None:  # the results were restored from a file
+            self._multiplets = self.catalogue.named(self._finished().labels)
+        return self._multiplets
 
     def kernel(self, nstates: int | None = None) -> Array:
         """Compute the excitation energies and return `e`."""
@@ -113,7 +116,7 @@ class DEC(Method):
             self.nstates = nstates
         start = lib.logger.process_clock(), lib.logger.perf_counter()
         self.check_sanity().dump_flags().reset()
-        multiplets = self._select()
+        multiplets = self._multiplets = self._select()
         reference = self.catalogue.reference
         self.warnings += reference.warnings  # they were logged when the reference was made
         self.labels = [self._label(each) for each in multiplets]
@@ -164,7 +167,7 @@ class DEC(Method):
     update = update_from_chk
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_catalogue": None}
+        return {**super().__getstate__(), "_catalogue": None, "_multiplets": None}
 
     def _columns(self, multiplets: list[Multiplet]) -> dict[str, Array]:
         ks, hx, vc = np.array([(each.ks, each.hx, each.vc) for each in multiplets]).T

@@ -11,6 +11,8 @@ from pyscf_edft.arrays import Array
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, second_order
+from pyscf_edft.grid.pt2_potential import pt2_potential
+from pyscf_edft.grid.weight_derivative import weight_derivative_term
 
 
 class DECPT2(DEC):
@@ -44,6 +46,7 @@ class DECPT2(DEC):
 
     def _columns(self, multiplets: list[Multiplet]) -> dict[str, Array]:
         columns = super()._columns(multiplets)
+        full_term = weight_derivative_term(self) if self.weight_derivative else None
         states = [self.ground, *multiplets]
         results = second_order(self.catalogue, states)
         e2 = np.array([result.energy[0] for result in results])
@@ -57,18 +60,12 @@ class DECPT2(DEC):
         self._warn_of_intruders(states, [result.neighbours for result in results])
         if self._uses_oep:
             columns["pt2-oep"] = columns["eexx+ec"] - self._solve_for_potential(multiplets)
-        if self.weight_derivative:
-            from pyscf_edft.grid.weight_derivative import weight_derivative_term
-
-            self._grid("weight_derivative")
-            self.energies, self.e = columns, columns["pt2"]
-            columns["pt2-full"] = columns["pt2"] + weight_derivative_term(self)
+        if full_term is not None:
+            columns["pt2-full"] = columns["pt2"] + full_term
         return columns
 
     def _solve_for_potential(self, multiplets: list[Multiplet]) -> Array:
         """Find v_c = δE2/δn, and return its Δ<V_c>."""
-        from pyscf_edft.grid.pt2_potential import pt2_potential
-
         grid = self._grid("vc='oep'")
         self._consistent = grid.with_correlation(pt2_potential(grid, self.catalogue))
         levels = self._consistent.c_potential @ grid.radial**2
