@@ -115,8 +115,8 @@ def growth(folder):
 
 
 def memory(folder):
-    for fitted in (False, True):
-        report("benzene", fitted, [600, 300], folder)
+    for name, fitted in (("benzene", False), ("naphthalene", False), ("tetracene", True)):
+        report(name, fitted, [500], folder)
 
 
 def main():

@@ -1,6 +1,6 @@
 """Mean absolute errors of each DEC column, beside TDA, against the QUEST best estimates.
 
-    python benchmarks/quest.py FOLDER [--xc pbe pbe0 camb3lyp hf] [--cache DIR] [--states]
+    python benchmarks/quest.py FOLDER [--xc pbe pbe0 camb3lyp hf] [--qd] [--cache DIR] [--states]
 
 FOLDER holds NAME.xyz and NAME.json for each molecule, from github.com/pfloos/QUESTDB. Every
 method is paired with QUEST by one rule: the n-th state of a spin, an irrep and a kind (valence,
@@ -11,8 +11,7 @@ import argparse
 import json
 import re
 import tempfile
-from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 
@@ -28,7 +27,7 @@ from pyscf_edft.molecule.xyz import read_xyz
 from pyscf_edft.text import plain
 
 KINDS = ("valence", "Rydberg", "double")
-RYDBERG_GROWTH = 15.0  # bohr²: a state is Rydberg if its <r²> grows by more
+COMPACT = 13.0  # bohr²: a state whose <r²> grows by less is plainly valence
 HOLES, PARTICLES = 4, 16  # the shells among which DEC's states are sought
 
 
@@ -48,12 +47,21 @@ def best_estimates(path):
 
 
 def paired(wanted, found):
-    """For each wanted state, the found one of the same term, kind and rank, or None."""
-    queues = defaultdict(list)
-    for state in sorted(found, key=lambda state: state["energy"]):
-        kind = "double" if state.get("double") else KINDS[state["growth"] > RYDBERG_GROWTH]
-        queues[plain(state["term"]), kind].append(state)
-    return [(queues[each["term"], each["kind"]] or [None]).pop(0) for each in wanted]
+    """For each wanted state, the lowest found one of its term and kind that is not yet taken.
+
+    A ππ* singlet can mix with Rydberg states until none is compact. Then the least diffuse of the
+    term's three lowest states stands for it.
+    """
+    left, partners = sorted(found, key=lambda state: state["energy"]), [None] * len(wanted)
+    for kind, (n, target) in product(KINDS, enumerate(wanted)):
+        if target["kind"] == kind:
+            key = target["term"], kind == "double"
+            alike = [s for s in left if (plain(s["term"]), s.get("double", False)) == key]
+            fitting = [s for s in alike if (s["growth"] > COMPACT) == (kind == "Rydberg")]
+            if alike and not fitting and kind != "Rydberg":
+                fitting = [min(alike[:3], key=lambda state: state["growth"])]
+            partners[n] = left.pop(left.index(fitting[0])) if fitting else None
+    return partners
 
 
 class Case:
@@ -106,8 +114,8 @@ class Case:
         return max(abs(own - root).min() for root in np.hstack(roots)) * nist.HARTREE2EV
 
     def frontier_states(self):
-        """Singles among the frontier shells, and the HOMO's valence doubles."""
-        reference, catalogue = self.reference, self.mf.DEC().catalogue
+        """Singles among the frontier shells, and the HOMO's doubles."""
+        reference, catalogue = self.reference, pyscf_edft.DEC(self.reference).catalogue
         sizes = np.bincount(reference.shell_of, self.spread.diagonal()) / reference.shell_sizes
         lumo = len(reference.full_shells)
         holes, particles = range(max(0, lumo - HOLES), lumo), range(lumo, lumo + PARTICLES)
@@ -117,28 +125,28 @@ class Case:
         for configuration in configurations:
             electrons = sum(change for _, change in configuration if change > 0)
             growth = sum(change * sizes[shell] for shell, change in configuration) / electrons
-            if electrons == 1 or growth <= RYDBERG_GROWTH:
-                for state in catalogue.of(configuration):
-                    yield {
-                        "label": reference.notation.label(reference, state),
-                        "term": reference.notation.symbol(state),
-                        "energy": state.eexx,
-                        "growth": float(growth),
-                        "double": electrons == 2,
-                    }
+            for state in catalogue.of(configuration):
+                yield {
+                    "label": reference.notation.label(reference, state),
+                    "term": reference.notation.symbol(state),
+                    "energy": state.eexx,
+                    "growth": growth,
+                    "double": electrons == 2,
+                }
 
-    def dec(self):
+    def dec(self, qd):
         """For each of QUEST's states, the label and the columns of its partner."""
         partners = paired(self.wanted, list(self.frontier_states()))
         labels = [each["label"] for each in partners if each]
-        result = pyscf_edft.QDDEC(self.reference).run(states=labels, anchor=True)
+        method = partial(pyscf_edft.QDDEC, anchor=True) if qd else pyscf_edft.DECPT2
+        result = method(self.reference).run(states=labels)
         columns = [{name: e[n] for name, e in result.energies.items()} for n in range(len(labels))]
         return [each and {"label": each["label"], "columns": columns.pop(0)} for each in partners]
 
-    def rows(self):
+    def rows(self, qd):
         """QUEST's states that both methods find, with each column's error in eV."""
         tda = paired(self.wanted, self.cached("tda", self.tda))
-        dec = self.cached("dec", self.dec)
+        dec = self.cached("qd" if qd else "dec", partial(self.dec, qd))
         for wanted, by_tda, by_dec in zip(self.wanted, tda, dec, strict=True):
             if wanted["mixed"]:
                 continue
@@ -173,18 +181,20 @@ def main():
     parser.add_argument("--xc", nargs="+", default=["pbe", "pbe0", "camb3lyp", "hf"])
     parser.add_argument("--basis", default="aug-cc-pvdz")
     parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
+    parser.add_argument("--qd", action="store_true", help="add quasi-degenerate DEC (slow)")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="NAME")
     parser.add_argument("--states", action="store_true", help="also list each state's errors")
     args = parser.parse_args()
     geometries = sorted(x for x in args.folder.glob("*.xyz") if x.with_suffix(".json").exists())
+    geometries = [each for each in geometries if each.stem not in args.skip]
     if not geometries:
         parser.error(f"{args.folder} holds no pair of NAME.xyz and NAME.json")
     with tempfile.TemporaryDirectory() as scratch:
         cache = args.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)
-        results = {
-            xc: [row for each in geometries for row in Case(each, xc, args.basis, cache).rows()]
-            for xc in args.xc
-        }
+        results = {xc: [] for xc in args.xc}
+        for xc, geometry in product(args.xc, geometries):
+            results[xc] += Case(geometry, xc, args.basis, cache).rows(args.qd)
         smallest = min(geometries, key=lambda path: path.stat().st_size)
         for case in (Case(smallest, xc, args.basis, cache) for xc in args.xc):
             difference = case.cached("check", case.check_tda)

@@ -13,4 +13,5 @@ with tempfile.TemporaryDirectory() as folder:
 
     # Later, perhaps in another process:
     mf = lib.chkfile.load_mol(chkfile).RHF().update_from_chk(chkfile)
-    pyscf_edft.DECPT2(mf).update_from_chk(chkfile).analyze()
+    restored = pyscf_edft.DECPT2(mf).update_from_chk(chkfile)
+    print(restored.labels, restored.e)

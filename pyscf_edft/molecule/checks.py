@@ -23,7 +23,7 @@ def require_supported(mf: Any) -> None:
             f"DEC needs an RHF or RKS object, not {kind}; "
             "for a correlated density, pass pyscf_edft.invert(calculation)"
         )
-    if hasattr(mf.mol, "lattice_vectors"):
+    if not isinstance(mf.mol, gto.Mole):
         raise InputError("periodic systems are not supported; use a finite cluster, as a gto.Mole")
     if mf.mol.spin != 0 or mf.mol.nelectron % 2:
         raise InputError(
@@ -77,7 +77,7 @@ def molecule_or_model(mf: Any) -> gto.Mole:
             "this model Hamiltonian has no two-electron integrals (mf.reset() and pickling "
             "drop them); set mf._eri again"
         )
-    if hasattr(mf, "xc"):
+    if "xc" in dir(mf):
         raise InputError("a model Hamiltonian has no density for a functional; use scf.RHF")
     return gto.M(verbose=0)
 
@@ -92,6 +92,8 @@ def self_consistency(mf: Any, fock: Array) -> str | None:
     gave_up = not mf.converged and getattr(mf, "cycles", 0) > 0
     if gave_up:
         cause = "the SCF has not converged; raise mf.max_cycle or use mf.newton()"
+    elif np.any(mf.level_shift):
+        cause = "the level shift is still in them; run the SCF again with conv_check=True"
     else:
         cause = (
             f"the orbitals are not converged for {getattr(mf, 'xc', 'Hartree-Fock')}; set mf.xc to "

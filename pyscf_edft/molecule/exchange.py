@@ -38,7 +38,7 @@ class Interaction:
     @classmethod
     def nonlocal_in(cls, mf: Any) -> Interaction:
         """The share of exchange that an SCF takes from the orbitals, as in `rks.get_veff`."""
-        if not hasattr(mf, "xc"):
+        if "xc" not in dir(mf):
             return cls(1.0)
         if not mf._numint.libxc.is_hybrid_xc(mf.xc):
             return cls(0.0)
@@ -68,44 +68,43 @@ def local_exchange(
     level: int,
 ) -> Array:
     """<p|v_x|q> over all orbitals."""
-    if interaction.terms() and orbitals.occupied.shape[1] > 1:
-        return _kli_matrix(mf.mol, orbitals, interaction, memory, log, level)
-    # For two electrons, exchange only removes the self-interaction.
-    potential = np.zeros_like(orbitals.density)
-    for factor, omega in interaction.terms():
-        potential -= factor * mf.get_j(mf.mol, orbitals.density, omega=omega or None) / 2
-    return orbitals.matrix(potential)
+    mol, terms, density = mf.mol, interaction.terms(), orbitals.density
+    if orbitals.occupied.shape[1] == 1 or not terms:
+        # For two electrons, exchange only removes the self-interaction.
+        hartree = (f * mf.get_j(mol, density, omega=omega or None) for f, omega in terms)
+        return -orbitals.matrix(sum(hartree, np.zeros_like(density))) / 2
+    grid, memory = unique_points(mol, orbitals.symmetry, level), min(memory / 2, 60)
+    potential = _kli(grid[1], *_shell_fields(mol, orbitals, terms, grid, memory, log))
+    return _matrix(mol, orbitals, *grid, potential, memory)
 
 
-def _kli_matrix(
+def _shell_fields(
     mol: gto.Mole,
     orbitals: Orbitals,
-    interaction: Interaction,
+    terms: list[tuple[float, float]],
+    grid: tuple[Array, Array],
     memory: float,
     log: lib.logger.Logger,
-    level: int,
-) -> Array:
-    points, weights = unique_points(mol, orbitals.symmetry, level)
-    occupied, memory = orbitals.occupied, min(memory / 2, 60)
+) -> tuple[Array, Array]:
+    """n_i and n_i u_i as [point, shell]; both are left zero where no basis function reaches."""
+    (points, weights), occupied = grid, orbitals.occupied
     fitted = mol.nao > FIT_ABOVE and not mol.cart
     products = (FittedProducts if fitted else _ExactProducts)(mol, occupied, memory)
     sizes = [shell.size for shell in orbitals.shells if shell.electrons]
     by_shell = np.repeat(np.eye(len(sizes)), sizes, axis=0)
-    densities, fields = np.zeros((2, len(points), len(sizes)))  # n_i and n_i u_i
+    densities, fields = np.zeros((2, len(points), len(sizes)))
     for some in blocks(len(points), products.numbers_per_point, memory):
         basis = mol.eval_gto("GTOval", points[some])
         used = abs(weights[some]) * np.sum(basis**2, axis=1) > _NEGLIGIBLE
-        weights[some] *= used
         if used.any():
             values = basis[used] @ occupied
-            images = products.exchange(points[some][used], values, interaction.terms())
+            images = products.exchange(points[some][used], values, terms)
             densities[some][used] = values**2 @ by_shell
             fields[some][used] = -(values * images) @ by_shell
         if 5 * some.stop // len(points) > 5 * some.start // len(points):
             kind = "fitted" if fitted else "exact"
             log.info("DEC local exchange (%s): %d of %d points", kind, some.stop, len(points))
-    potential = _kli(weights, densities, fields)
-    return _matrix(mol, orbitals, points, weights, potential, memory)
+    return densities, fields
 
 
 class _ExactProducts:

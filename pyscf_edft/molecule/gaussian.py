@@ -22,6 +22,7 @@ from pyscf_edft.reference import Reference
 # First order asks for a few frontier orbitals at a time. Most of a transformation's cost does not
 # depend on how many, so this many occupied and empty ones are always taken along.
 _FRONTIER = 12, 20
+_EXACT_COULOMB = 60  # basis functions, up to which exact (pp|ii) cost less than fitted ones
 
 
 def free_memory(max_memory: float) -> float:
@@ -90,7 +91,7 @@ class GaussianReference(Reference):
 
     def coulomb(self, p: Indices, i: Indices) -> Array:
         left, right = self.mo_coeff[:, p], self.mo_coeff[:, i]
-        if self.mol.natm:
+        if self.source.eri is None or self.mol.nao > _EXACT_COULOMB:
             return rough_coulomb(self.mol, left, right, free_memory(self.max_memory))
         densities = np.einsum("mi,ni->imn", right, right)
         potentials = scf.hf.dot_eri_dm(self.source.eri, densities, hermi=1, with_k=False)[0]

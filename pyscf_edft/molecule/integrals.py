@@ -24,8 +24,8 @@ class Source:
     @classmethod
     def of(cls, mf: Any, mol: gto.Mole, with_df: Any = None) -> Source:
         """The SCF's own integrals, unless `with_df` is given."""
-        if with_df is None and not getattr(mf, "only_dfj", False):
-            with_df = getattr(mf, "with_df", None)
+        if with_df is None and not vars(mf).get("only_dfj"):
+            with_df = vars(mf).get("with_df")
             if not isinstance(with_df, df.DF):  # seminumerical exchange has no factors
                 with_df = None
             elif fits_coulomb_only(with_df):

@@ -105,7 +105,7 @@ def _mean_field(source: Any) -> Any:
     mf = getattr(source, "_scf", source)
     mf = mf if isinstance(mf, scf.hf.RHF) else scf.RHF(mol)
     checks.require_supported(mf)
-    if mf is not source and hasattr(mf, "xc"):  # a correlated density has the full -1/r tail
+    if mf is not source and "xc" in dir(mf):  # a correlated density has the full -1/r tail
         mf = mf.to_hf()
     if 2 * mol.nao <= mol.nelectron:
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")

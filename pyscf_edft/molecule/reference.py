@@ -22,7 +22,8 @@ from pyscf_edft.molecule.integrals import Source
 from pyscf_edft.molecule.orbitals import Canonical, adapt
 from pyscf_edft.molecule.quadrature import unique_points
 
-_TRACE_TOLERANCE = 1e-4  # Hartree for each electron; the coarse grid is good to a tenth of that
+# In Hartree, for the occupied orbital energies' mean and for any one. The grid is better than that.
+_MEAN_TOLERANCE, _WORST_TOLERANCE = 1e-4, 5e-3
 
 
 class MeanFieldReference(GaussianReference):
@@ -47,7 +48,7 @@ class MeanFieldReference(GaussianReference):
         share = Interaction.nonlocal_in(mf)
         without_xc = coulomb + share.exchange_matrix(mf, density, exchange)
         external = self._checked_external(mf, hcore, without_xc)
-        if self.source.with_df and fits_coulomb_only(getattr(mf, "with_df", None)):
+        if self.source.with_df and fits_coulomb_only(vars(mf).get("with_df")):
             exchange = self.source.with_df.get_jk(density, with_j=False)[1]
 
         memory = free_memory(self.max_memory)
@@ -61,8 +62,8 @@ class MeanFieldReference(GaussianReference):
     def _checked_external(self, mf: Any, hcore: Array, without_xc: Array) -> Array:
         """The Fock matrix less V_Hxc, once the orbitals are seen to solve the SCF's equations."""
         potential = without_xc
-        if hasattr(mf, "with_solvent") or not _is_hartree_fock(mf):
-            if self._trace_agrees(mf, hcore + without_xc):
+        if "with_solvent" in dir(mf) or not _is_hartree_fock(mf):
+            if self._roughly_agrees(mf, hcore + without_xc):
                 return hcore
             potential = mf.get_veff(mf.mol, self.adapted.density)
         external = hcore + getattr(potential, "v_solvent", 0)
@@ -71,19 +72,21 @@ class MeanFieldReference(GaussianReference):
             self.warn(complaint)
         return external
 
-    def _trace_agrees(self, mf: Any, fock_without_xc: Array) -> bool:
-        """Whether a converged SCF's occupied energies add up, which spares building its V_xc."""
-        if not mf.converged or mf.conv_tol > 1e-8 or hasattr(mf, "with_solvent"):
+    def _roughly_agrees(self, mf: Any, fock_without_xc: Array) -> bool:
+        """Whether a coarse grid bears out a converged SCF, which spares building its V_xc."""
+        if not mf.converged or mf.conv_tol > 1e-8 or "with_solvent" in dir(mf):
             return False
         grids, density = dft.Grids(self.mol), self.adapted.density
         grids.coords, grids.weights = unique_points(self.mol, self.adapted.symmetry, GRID_LEVEL)
         memory = min(free_memory(self.max_memory) / 2, 100)
         xc = mf._numint.nr_rks(self.mol, grids, mf.xc, density, max_memory=memory)[2]
-        error = np.vdot(density, fock_without_xc + xc) - np.dot(mf.mo_occ, mf.mo_energy)
-        self.log.debug("DEC: the occupied orbital energies add up within %.1e", error)
-        return bool(abs(error) < _TRACE_TOLERANCE * np.sum(mf.mo_occ))
+        errors = self.adapted.matrix(fock_without_xc + xc).diagonal() - self.mo_energy
+        mean = abs(errors[: self.adapted.occupied.shape[1]].mean())
+        worst = abs(errors / np.maximum(1, abs(self.mo_energy))).max()
+        self.log.debug("DEC: orbital energies agree within %.1e, the occupied by %.1e", worst, mean)
+        return bool(mean < _MEAN_TOLERANCE and worst < _WORST_TOLERANCE)
 
 
 def _is_hartree_fock(mf: Any) -> bool:
     is_all_nonlocal = not Interaction.nonlocal_in(mf).complement().terms()
-    return is_all_nonlocal and (not hasattr(mf, "xc") or mf._numint._xc_type(mf.xc) == "HF")
+    return is_all_nonlocal and ("xc" not in dir(mf) or mf._numint._xc_type(mf.xc) == "HF")

@@ -13,6 +13,7 @@ from pyscf_edft.storage import PathLike
 
 MAX_ATOMS = 1000
 _CLOSEST = 0.1  # between two nuclei, in the file's unit
+_COMMENT = re.compile(r"((?<!\S)(#(?![A-Z/0]+[!?]|N/A)|!|//)|^```).*")  # but not #DIV/0!
 
 Atom = tuple[str, tuple[float, ...]]
 
@@ -43,7 +44,7 @@ _Rows = list[tuple[int, list[str]]]
 
 def _fields(line: str) -> list[str]:
     """A comma parts fields unless blanks or semicolons already do: then it is a decimal mark."""
-    text = re.sub(r"(#|!|//).*", "", line).replace('"', " ")
+    text = _COMMENT.sub("", line).replace('"', " ")
     fields = [field.strip(",") for field in re.split(r"[\s;|]+", text) if field.strip(",")]
     return fields if len(fields) >= 4 else [each for each in re.split(r"[\s;|,]+", text) if each]
 
@@ -55,7 +56,8 @@ def _is_count(fields: list[str]) -> bool:
 def _looks_like_atom(fields: list[str]) -> bool:
     """Loosely, so that a mistyped atom is reported and not passed over as a title."""
     numbers = sum(bool(re.match(r"[-+−–]?[.,]?\d", field)) for field in fields[1:4])
-    return numbers >= 2 and len(fields) >= 3 and len(fields[0]) < 6 or _is_atom(fields)
+    enough = 1 if fields[0].lower() in _SYMBOLS else 2
+    return _is_atom(fields) or (numbers >= enough and len(fields) >= 3 and len(fields[0]) < 6)
 
 
 def _is_atom(fields: list[str]) -> bool:

@@ -111,6 +111,12 @@ def test_an_unconverged_scf_is_named(xc):
     assert "has not converged" in nearly.stdout.getvalue()
 
 
+def test_a_level_shift_left_in_the_energies_is_named():
+    mf = run(molecule("water"), "pbe", level_shift=0.3, conv_check=False, conv_tol=1e-9)
+    with pytest.raises(InputError, match="level shift"):
+        mf.DEC().run()
+
+
 def test_an_scf_that_was_not_run_or_belongs_elsewhere():
     with pytest.raises(InputError, match=r"call mf.run\(\)"):
         scf.RHF(molecule("water")).DEC().run()

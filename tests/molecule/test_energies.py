@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pyscf import dft, lib
+from pyscf import dft, lib, sgx
 from pyscf.data import nist
 
 import pyscf_edft
@@ -145,6 +145,14 @@ def test_a_solvent_is_no_part_of_the_correlation_potential():
     hxc = reference.mo_coeff.T @ np.asarray(mf.undo_solvent().get_veff()) @ reference.mo_coeff
     total = reference.hx_matrix + reference.c_matrix
     np.testing.assert_allclose(total.diagonal(), hxc.diagonal(), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "variant", [lambda mf: mf.newton(), lambda mf: mf.density_fit(only_dfj=True), sgx.sgx_fit]
+)
+def test_other_solvers_give_the_same_energies(variant):
+    plain = solved("water", "pbe0")
+    assert_same(plain.DEC().run(), variant(plain.copy()).run(conv_tol=1e-9).DEC().run(), 1e-4)
 
 
 def test_oscillator_strengths_are_those_of_the_kohn_sham_states():

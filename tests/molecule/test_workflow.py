@@ -8,6 +8,7 @@ import pytest
 from pyscf import ao2mo, lib, scf, symm
 
 import pyscf_edft
+from pyscf_edft.molecule.fitting import rough_coulomb
 from pyscf_edft.molecule.integrals import Source, Table
 from pyscf_edft.molecule.reference import MeanFieldReference
 from tests.molecule.systems import assert_same, molecule, run, solved, terms
@@ -36,9 +37,11 @@ def test_little_memory_changes_no_result():
 def test_rough_coulomb_integrals_are_good_enough_to_rank():
     mf = solved("formaldehyde")
     reference, everything = MeanFieldReference(mf), np.arange(mf.mol.nao)
+    rough = rough_coulomb(mf.mol, reference.mo_coeff, reference.mo_coeff[:, :8], memory=0.1)
     full = ao2mo.restore(1, ao2mo.full(mf._eri, reference.mo_coeff), mf.mol.nao)
     exact = np.einsum("ppii->pi", full)[:, :8]
-    np.testing.assert_allclose(reference.coulomb(everything, everything[:8]), exact, atol=1e-3)
+    np.testing.assert_allclose(reference.coulomb(everything, everything[:8]), exact, atol=1e-12)
+    np.testing.assert_allclose(rough, exact, atol=1e-3)
 
 
 def test_a_list_of_frozen_orbitals_uses_the_scfs_numbering():
