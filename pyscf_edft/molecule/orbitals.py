@@ -82,32 +82,43 @@ class Orbitals:
 
 def adapt(given: Canonical, hcore: Array) -> Orbitals:
     """Find the symmetry of the orbitals, whatever `mol.symmetry` says, and sort them by it."""
-    mol, coefficients, energies = given.mol, given.coefficients, given.energies
+    mol, coefficients = given.mol, given.coefficients
     if mol.natm == 0:
-        if (
-            abs(energies[given.occupied, None] - energies[~given.occupied]).min()
-            < shells.DEGENERATE
-        ):
-            raise _partly_filled("highest")
-        sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
-        return _assemble(
-            given, NO_SYMMETRY, None, lambda s: shells.plain_levels(energies[s], _within(sites, s))
-        )
+        return _by_degeneracy(given)
     nuclei = geometry.Nuclei.of(mol)
     field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
     field -= np.mean(field.diagonal()) * np.eye(len(field))  # its origin does not matter
-    if mol.natm > 1:
-        return _by_point_group(given, field, Symmetry(nuclei, geometry.operations_of(nuclei)))
+    if mol.natm == 1:
+        return _of_atom(given, field, nuclei)
+    return _by_point_group(given, field, Symmetry(nuclei, geometry.operations_of(nuclei)))
+
+
+def _by_degeneracy(given: Canonical) -> Orbitals:
+    coefficients, energies, occupied = given.coefficients, given.energies, given.occupied
+    if abs(energies[occupied, None] - energies[~occupied]).min() < shells.DEGENERATE:
+        raise _partly_filled("highest")
+    sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
+
+    def levels(space: Mask) -> Iterable[Level]:
+        return shells.plain_levels(energies[space], _within(sites, space))
+
+    return _assemble(given, NO_SYMMETRY, None, levels)
+
+
+def _of_atom(given: Canonical, field: Array, nuclei: geometry.Nuclei) -> Orbitals:
+    mol, coefficients = given.mol, given.coefficients
     with mol.with_common_origin(nuclei.centre):
         generators = coefficients.T @ mol.intor("int1e_cg_irxp") @ coefficients
         position = coefficients.T @ mol.intor("int1e_r") @ coefficients
-    if _is_spherical(given, field, generators):
-        return _assemble(
-            given,
-            RotationGroup(),
-            None,
-            lambda s: shells.atomic_levels(_within(generators, s), energies[s]),
-        )
+    momenta, vectors = shells.angular_momenta(generators)
+    counts = np.bincount(momenta, np.sum(vectors[given.occupied] ** 2, axis=0))
+    _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
+
+    def levels(space: Mask) -> Iterable[Level]:
+        return shells.atomic_levels(_within(generators, space), given.energies[space])
+
+    if all(_respects(given, field, generator) for generator in generators):
+        return _assemble(given, RotationGroup(), None, levels)
     axis = np.tensordot(position, field, 2)  # the direction of an electric field
     axis = axis if np.linalg.norm(axis) > 1e-8 else np.eye(3)[2]
     return _by_point_group(given, field, Symmetry(nuclei, geometry.about_axis(nuclei, axis)))
@@ -120,7 +131,7 @@ def _within(matrices: Array, space: Mask) -> Array:
 def _partly_filled(shell: str) -> InputError:
     return InputError(
         f"the {shell} shell is partly filled, so the ground state is not a closed shell; "
-        "DEC on a PySCF reference needs one (edft-atom has the open-shell atoms in its scope)"
+        "DEC on a PySCF reference needs one; check the charge and the geometry"
     )
 
 
@@ -129,14 +140,6 @@ def _require_full_shells(counts: Iterable[tuple[str, float, int]]) -> None:
     for name, count, dimension in counts:
         if abs(count - round(count)) < 0.1 and round(count) % dimension:
             raise _partly_filled(name.lower())
-
-
-def _is_spherical(given: Canonical, field: Array, generators: Array) -> bool:
-    squares, vectors = np.linalg.eigh(-np.sum(generators @ generators, axis=0))
-    momenta = np.rint(np.sqrt(squares + 0.25) - 0.5).astype(int)
-    counts = np.bincount(momenta, np.sum(vectors[given.occupied] ** 2, axis=0))
-    _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
-    return all(_respects(given, field, generator) for generator in generators)
 
 
 def _respects(given: Canonical, field: Array, operation: Array) -> bool:
@@ -166,9 +169,8 @@ def _by_point_group(given: Canonical, field: Array, symmetry: Symmetry) -> Orbit
         overlaps = orbital_overlaps(mol, symmetry, coefficients)
     with mol.with_common_origin(symmetry.nuclei.centre):
         second = mol.intor_symmetric("int1e_rr").reshape(3, 3, mol.nao, mol.nao)
-    moments = (
-        coefficients.T @ np.einsum("ia,ib,abpq->ipq", *[symmetry.frame] * 2, second) @ coefficients
-    )
+    along_axes = np.einsum("ia,ib,abpq->ipq", symmetry.frame, symmetry.frame, second)
+    moments = coefficients.T @ along_axes @ coefficients
 
     def levels(space: Mask) -> Iterable[Level]:
         own = _within(overlaps, space), given.energies[space], _within(moments, space)

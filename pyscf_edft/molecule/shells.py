@@ -79,8 +79,7 @@ def _orientation(symmetry: Symmetry, matrices: Array, moments: Array) -> Array:
 
 def atomic_levels(generators: Array, energies: Array) -> Iterator[Level]:
     """`generators` is <p|r x nabla|q>. The orbitals of a shell are the real harmonics."""
-    squares, basis = _eigh(-np.sum(generators @ generators, axis=0))
-    momenta = np.rint(np.sqrt(squares + 0.25) - 0.5).astype(int)
+    momenta, basis = angular_momenta(generators)
     for l in np.unique(momenta).tolist():
         space, size = basis[:, momenta == l], 2 * l + 1
         partners = _partners(space.T @ generators @ space, l)
@@ -89,6 +88,12 @@ def atomic_levels(generators: Array, energies: Array) -> Iterator[Level]:
             orbitals = space @ (partners @ radial).reshape(size, -1).T
             symbol = L_LETTERS[l].lower()
             yield Level(symbol, _mean(energies, orbitals), orbitals, rotation_operators(l))
+
+
+def angular_momenta(generators: Array) -> tuple[Array, Array]:
+    """The l of each eigenvector of L², and those vectors."""
+    squares, vectors = _eigh(-np.sum(generators @ generators, axis=0))
+    return np.rint(np.sqrt(squares + 0.25) - 0.5).astype(int), vectors
 
 
 def _partners(generators: Array, l: int) -> Array:
