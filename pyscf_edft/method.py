@@ -116,7 +116,7 @@ class Method(lib.StreamObject):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, stdout=lib.StreamObject.stdout)
+        self.__dict__.update(state, stdout=lib.StreamObject.stdout)
 
     def _forget(self) -> None:
         self.warnings: list[str] = []

@@ -122,7 +122,9 @@ class AtomicNotation(Notation):
         """Shells that are not named stay as they were, unless the electrons are needed."""
         electrons = reference.shell_electrons
         changes = {shell: count - electrons[shell] for shell, count in counts.items()}
-        for shell in sorted(np.flatnonzero(electrons), key=lambda s: -reference.shells[s].energy):
+        for shell in sorted(
+            np.flatnonzero(electrons).tolist(), key=lambda s: -reference.shells[s].energy
+        ):
             if shell not in counts and sum(changes.values()) > 0:
                 changes[shell] = -electrons[shell]
         return moved((), (), tuple(changes.items()))

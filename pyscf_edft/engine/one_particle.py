@@ -65,7 +65,7 @@ def _integrals(
     if particles[0] == NONE:
         return np.hstack([part.reshape(len(holes), -1) for part in parts]).T.copy(), ABSENT
     # Symmetry forbids most orbitals of an atom.
-    allowed = np.any([part.any(axis=(0, 1)).any(axis=1) for part in parts], axis=0)
+    allowed = np.any([np.any(np.any(part, axis=(0, 1)), axis=1) for part in parts], axis=0)
     integrals = np.empty((table.n_terms, len(holes) * allowed.sum()))
     start = 0
     for part in parts:

@@ -53,12 +53,12 @@ class Replacements:
 
     def electrons(self, space: ActiveSpace) -> Indices:
         """The occupations [target, active shell]."""
-        members = np.zeros((2, self.norb, len(space.shells)), np.float32)  # floats, for BLAS
-        members[:, : len(space.orbitals)] = space.members
+        one_spin = np.pad(space.members, ((0, self.norb - len(space.orbitals)), (0, 0)))
+        members = np.tile(one_spin, (2, 1)).astype(np.float32)  # floats, for BLAS
         counts = np.empty((len(self.targets), len(space.shells)), np.int8)
         for start in range(0, len(counts), _ROWS_AT_A_TIME):
             some = slice(start, start + _ROWS_AT_A_TIME)
-            counts[some] = bits.unpack(self.targets[some], 2 * self.norb) @ np.vstack(members)
+            counts[some] = bits.unpack(self.targets[some], 2 * self.norb) @ members
         return counts
 
     def orbital_pairs(self, active: Indices, holes: Indices) -> Indices:
