@@ -2,8 +2,8 @@
 
     python benchmarks/molecule.py [speed] [growth] [memory]
 
-All are PBE0/cc-pVDZ with 10 singlets, and leave the SCF out of the time. Each line of `growth`
-and `memory` is a fresh process, which restores the SCF from a chkfile.
+All are PBE0/cc-pVDZ with 10 singlets, and leave the SCF out of the time. Each line comes from a
+fresh process; those of `growth` and `memory` restore the SCF from a chkfile.
 """
 
 import argparse
@@ -58,12 +58,15 @@ def seconds(method):
     return time.perf_counter() - start
 
 
+def race(name):
+    mf = mean_field(name).run()
+    return [seconds(method) for method in (mf.TDA(), *(each(mf) for each in METHODS.values()))]
+
+
 def speed(_):
     print(f"{'':22}{'TDA':>8}" + "".join(f"{name:>20}" for name in METHODS))
     for name in ("benzene", "benzene, no symmetry"):
-        mf = mean_field(name).run()
-        own = [seconds(method(mf)) for method in METHODS.values()]
-        peer = seconds(mf.TDA())
+        peer, *own = apart(race, name)
         cells = "".join(f"{each:11.2f} s ({peer / each:3.0f}x)" for each in own)
         print(f"{name:22}{peer:6.1f} s{cells}", flush=True)
 
@@ -88,6 +91,7 @@ def measure(name, fitted, chkfile, method, max_memory):
 
 
 def apart(function, *arguments):
+    """In a new process. It inherits this one's peak memory, so this one does no work."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(function, arguments)
 

@@ -49,10 +49,10 @@ def fits_coulomb_only(with_df: Any) -> bool:
 
 def three_centre(mol: gto.Mole, fitting: gto.Mole, right: Array, memory: float) -> Iterator[Array]:
     """(L|χ p) as [L, basis function χ, column p of `right`], for a few L at a time."""
-    largest = int(np.diff(fitting.ao_loc).max())
+    both, largest = gto.conc_mol(mol, fitting), int(np.diff(fitting.ao_loc).max())
     for some in blocks(fitting.nbas, 3 * largest * mol.nao**2, min(memory, 200)):
-        limits = (0, mol.nbas, 0, mol.nbas, some.start, some.stop)
-        packed = df.incore.aux_e2(mol, fitting, aosym="s2ij", shls_slice=limits).T
+        limits = (0, mol.nbas, 0, mol.nbas, mol.nbas + some.start, mol.nbas + some.stop)
+        packed = both.intor("int3c2e", aosym="s2ij", shls_slice=limits).T
         images = lib.unpack_tril(packed).reshape(-1, mol.nao) @ right
         yield images.reshape(len(packed), mol.nao, -1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pyscf import dft, lib, sgx
+from pyscf import dft, lib, sgx, solvent
 from pyscf.data import nist
 
 import pyscf_edft
@@ -139,7 +139,7 @@ def test_fitted_and_finer_exchange_potentials_agree(xc, monkeypatch):
 
 
 def test_a_solvent_is_no_part_of_the_correlation_potential():
-    mf = molecule("water").RKS(xc="pbe").PCM()
+    mf = solvent.PCM(molecule("water").RKS(xc="pbe"))
     mf.grids.level, mf.with_solvent.lebedev_order = 1, 17
     reference = MeanFieldReference(mf.run())
     hxc = reference.mo_coeff.T @ np.asarray(mf.undo_solvent().get_veff()) @ reference.mo_coeff
