@@ -49,6 +49,7 @@ def _job(args: Namespace) -> tuple[Report, Callable[[Figure], None] | None]:
     if not (summary.binds_excited_orbitals(atom) or args.states or args.nstates is not None):
         return summary.GroundStateReport.of_atom(atom), partial(summary.draw_potentials, atom)
     if args.paper:
+        args.tda |= atom.name in paper.TAMM_DANCOFF
         states = paper.STATES[atom.name]
         _, report = command.calculate(atom, args, states=states, nstates=len(states), singlet=None)
     else:

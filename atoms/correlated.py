@@ -51,6 +51,12 @@ def correlated_ks(species: Species, progress: logger.Logger) -> AtomicReference:
         "%s: Hartree-Fock in %d Gaussians, then CCSD; this takes minutes", species.name, mol.nao
     )
     solved = _ccsd(mol, progress)
+    if ionisation is None and mol.spin:
+        # Unrestricted EOM-IP would hold six sets of four-virtual integrals in memory.
+        progress.note("%s: CCSD of the closed-shell cation", species.name)
+        cation = _molecule(Species(species.z, species.electrons - 1), shells)
+        ionisation = _ccsd(cation, progress, density=False).e_tot - solved.e_tot
+        credit = "CCSD of the cation"
     progress.note("%s: inverting the density", species.name)
     atom = invert(solved, ionisation=ionisation)
     atom.origin = replace(atom.origin, ionisation_source=credit, recipe=recipe(shells))
@@ -74,16 +80,20 @@ def _koopmans(species: Species) -> float:
     return -float(mf.mo_energy[0][mf.mo_occ[0] > 0].max())
 
 
-def _ccsd(mol: gto.Mole, progress: logger.Logger) -> Any:
+def _ccsd(mol: gto.Mole, progress: logger.Logger, density: bool = True) -> Any:
     mf = mol.HF().run(conv_tol=1e-10)
+    if mol.spin:
+        # Given stored integrals, UCCSD unpacks three full sets of them, far beyond max_memory.
+        mf._eri = None
     solver = cc.CCSD(mf).set(conv_tol=1e-8, conv_tol_normt=1e-6)
     solver.callback = lambda state: progress.note(
         "  CCSD cycle %d, correlation energy %.7f", state["istep"] + 1, state["eccsd"]
     )
     integrals = solver.ao2mo()
     solver.kernel(eris=integrals)
-    progress.note("  CCSD lambda equations, which take as long again")
-    solver.solve_lambda(eris=integrals)
-    if not (mf.converged and solver.converged and solver.converged_lambda):
+    if density:
+        progress.note("  CCSD lambda equations, which take as long again")
+        solver.solve_lambda(eris=integrals)
+    if not (mf.converged and solver.converged and (solver.converged_lambda or not density)):
         raise InputError("CCSD did not converge; run it yourself and pass it to atoms.invert")
     return solver

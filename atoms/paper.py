@@ -13,6 +13,7 @@ STATES = {
 }  # fmt: skip
 
 ORBITALS = {"He": {"nmax": 5, "lmax": 4}, "Be": {"nmax": 6, "lmax": 4}}  # 15 and 20 shells
+TAMM_DANCOFF = {"Be"}  # the atoms whose TDDFT column is in that approximation
 
 
 def require_in_paper(name: str) -> None:

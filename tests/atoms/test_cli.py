@@ -45,6 +45,16 @@ def test_options_override_the_papers_orbitals(report):
     assert (content["kohn_sham"]["nmax"], content["kohn_sham"]["lmax"]) == (6, 2)
 
 
+def test_the_papers_tddft_for_beryllium_is_tamm_dancoff(report):
+    options = ["Be", "--tddft", "--first-order", "--states", "2s2p 1P"]
+    orbitals = ["--nmax", "6", "--lmax", "4"]
+    papers, tda, full = (
+        report(*options, *more)["states"][0]["energies"]["tddft-alda"]
+        for more in (["--paper"], [*orbitals, "--tda"], orbitals)
+    )
+    assert papers == tda > full
+
+
 def test_a_small_set_of_orbitals_shows_the_states_it_has(report):
     assert labels(report("He", "--nmax", "2")) == paper.STATES["He"][:4]
 
