@@ -5,10 +5,8 @@ would oscillate. So the smoothing is lowered only until the density residual is 
 error that the basis itself causes (Morozov's discrepancy principle).
 """
 
-from numbers import Real
 from typing import Any
 
-import numpy as np
 from pyscf import gto, scf
 from pyscf.lib import logger
 
@@ -18,7 +16,7 @@ from atoms.mesh import Mesh
 from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
-from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.errors import InputError, positive_number, whole_number
 from pyscf_edft.molecule.density import density_of, molecule_of
 
 _SMOOTHINGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
@@ -42,8 +40,8 @@ def invert(
     source = source if dm is None else (source, dm)
     mol = molecule_of(source)
     max_cycle = whole_number("max_cycle", max_cycle)
-    if smoothing is not None and not (isinstance(smoothing, Real) and 0 < smoothing < np.inf):
-        raise InputError(f"smoothing must be a positive number such as 1e-5, not {smoothing!r}")
+    if smoothing is not None:
+        positive_number("smoothing", smoothing)
     require_all_electron_atom(mol)
     species = _species_of(mol)
     mesh = Mesh.around(species)

@@ -5,7 +5,6 @@ polarised ion. The table is left where it ends, turns noisy, or stops falling of
 """
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 from pyscf.lib import logger
@@ -15,7 +14,7 @@ from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
 from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.errors import InputError, positive_number
 
 # Radii are marked by the electrons outside them. No density fixes a potential past the last.
 _TOO_SHORT, _VALENCE, _TAIL_BEGINS, _TAIL_ENDS = 0.25, 0.05, 1e-3, 1e-8
@@ -43,8 +42,8 @@ def continued(
     species: Species, radii: Array, values: Array, name: str, ionisation: float | None
 ) -> AtomicReference:
     """The reference for the v_Hxc that the table `name` gives as `values` at ascending `radii`."""
-    if ionisation is not None and not (isinstance(ionisation, Real) and 0 < ionisation < np.inf):
-        raise InputError(f"the ionisation energy must be positive, in Hartree, not {ionisation!r}")
+    if ionisation is not None:
+        positive_number("the ionisation energy, in Hartree,", ionisation)
     table, mesh = _Table(radii, values), Mesh.around(species)
     origin = Origin(name, "the table" if ionisation is None else "the caller")
     atom, offset = _first_guess(species, mesh, table, origin)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.errors import InputError, positive_number
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,7 @@ class SoftCoulomb:
     alpha: float = 1.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.alpha, Real) or not 0 < self.alpha < np.inf:
-            raise InputError(f"alpha must be a positive number, not {self.alpha!r}")
+        positive_number("alpha", self.alpha)
 
     def __call__(self, distance: Array) -> Array:
         return 1 / np.sqrt(distance**2 + self.alpha)

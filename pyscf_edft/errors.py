@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from math import inf
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -22,3 +23,14 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def positive_number(name: str, value: object, infinite: bool = False) -> float:
+    """`value` as a float, provided that it is above zero, and finite unless it may be `infinite`."""
+    if (
+        not isinstance(value, Real)
+        or not 0 < float(value) <= inf
+        or (value == inf and not infinite)
+    ):
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from difflib import get_close_matches
-from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 from pyscf import df, gto, lib
 
 from pyscf_edft.arrays import Mask
-from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.errors import InputError, positive_number, unknown
 from pyscf_edft.reference import Reference
 
 Self = TypeVar("Self", bound="Method")
@@ -135,9 +134,8 @@ class Method(lib.StreamObject):
 
     def _memory_left(self) -> float:
         """In MB. As in PySCF, `max_memory` counts what the process holds already."""
-        if not isinstance(self.max_memory, Real) or not self.max_memory > 0:
-            raise InputError(f"max_memory must be a positive number of MB, not {self.max_memory!r}")
-        return max(self.max_memory - lib.current_memory()[0], 0.05 * self.max_memory)
+        limit = positive_number("max_memory, in MB,", self.max_memory)
+        return max(limit - lib.current_memory()[0], 0.05 * limit)
 
     def _free_shells(self) -> Mask:
         """The shells that are not frozen. `frozen` counts the lowest orbitals, or lists some."""

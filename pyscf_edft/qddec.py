@@ -6,7 +6,6 @@ This is an extension of the paper. The Hamiltonian is in `engine.effective`.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Real
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from pyscf_edft.engine.model_space import MAX_CONFIGURATIONS, MAX_ORBITALS, THRE
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.second_order import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
-from pyscf_edft.errors import InputError
+from pyscf_edft.errors import InputError, positive_number
 
 
 class QDDEC(DECPT2):
@@ -79,8 +78,7 @@ class QDDEC(DECPT2):
         return columns
 
     def _model_spaces(self, states: list[Multiplet]) -> list[ModelSpace]:
-        if not isinstance(self.threshold, Real) or not self.threshold > 0:
-            raise InputError(f"threshold must be a positive number, not {self.threshold!r}")
+        threshold = positive_number("threshold", self.threshold, infinite=True)
         given: dict[object, ModelSpace] = {}
         for labels in self.spaces or ():
             if isinstance(labels, str) or not labels:
@@ -93,8 +91,7 @@ class QDDEC(DECPT2):
             model = ModelSpace.around(self.catalogue, members, np.inf)
             given |= {member.key: model for member in members}
         return [
-            given.get(state.key)
-            or ModelSpace.around(self.catalogue, [state], float(self.threshold))
+            given.get(state.key) or ModelSpace.around(self.catalogue, [state], threshold)
             for state in states
         ]
 

@@ -56,9 +56,9 @@ class EffectiveHamiltonian:
         energies, vectors = np.linalg.eigh(matrix)
         energies, vectors = energies[::partners], vectors[:, ::partners]
         weights = (vectors**2).reshape(size, partners, size).sum(axis=1)
-        main = slice(self.model.n_main)
-        roots = assign(weights[main], self.model.zeroth_order[main], energies)
-        own = roots[[each.key for each in self.model.main].index(multiplet.key)]
+        multiplets = self.model.multiplets
+        roots = assign(weights, np.array([each.ks for each in multiplets]), energies, spread=True)
+        own = roots[[each.key for each in multiplets].index(multiplet.key)]
         return Root(float(energies[own]), vectors[:, own], weights[:, own])
 
     def sharers(self) -> list[Multiplet]:

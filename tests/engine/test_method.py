@@ -34,7 +34,7 @@ def lithium_hydride(length=1.6):
         ({"frozen": [9]}, "past the 5 orbitals"),
         ({"frozen": "core"}, "count or a list"),
         ({"frozen": 1, "states": ["1A (1a -> 3a)"]}, "frozen orbital"),
-        ({"max_memory": 0}, "positive number of MB"),
+        ({"max_memory": 0}, "in MB, must be a positive number"),
         ({"vc": "ldb"}, "did you mean 'lda'"),
         ({"vc": "oep"}, "atoms and 1D models only"),
         ({"weight_derivative": True}, "atoms and 1D models only"),

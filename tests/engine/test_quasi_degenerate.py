@@ -120,6 +120,13 @@ def test_beryllium_in_automatic_spaces():
     assert errors_in_millihartree(dec).mean() < 7
 
 
+def test_a_state_spread_over_a_series_keeps_its_place_in_the_order():
+    """With bound orbitals alone, 2p2 has its largest weight in the top root of the 2s nd series."""
+    dec = QDDEC(paper.reference("Be")).run(states=["2p2 1D", "2s3d 1D", "2s4d 1D"])
+    assert dec.e[0] == pytest.approx(nist.TERMS["Be"]["2p2 1D"], abs=0.015)
+    assert np.diff(dec.e).min() > 0.005
+
+
 def test_helium_anchored_at_the_ion():
     dec = QDDEC(atoms.exact_ks("He"), anchor=True).run(states=paper.STATES["He"], threshold=0.05)
     assert dec.e is dec.energies["qd-anchored"]
