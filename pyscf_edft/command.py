@@ -48,7 +48,7 @@ class Parser(argparse.ArgumentParser):
             "--threshold",
             type=float,
             metavar="T",
-            help=f"for --qd: its model spaces take in all above this coupling over gap (default {THRESHOLD})",
+            help=f"for --qd: the least coupling over gap in a model space (default {THRESHOLD})",
         )
         add(
             "--space",

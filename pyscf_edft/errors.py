@@ -26,11 +26,7 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
 
 
 def positive_number(name: str, value: object, infinite: bool = False) -> float:
-    """`value` as a float, provided that it is above zero, and finite unless it may be `infinite`."""
-    if (
-        not isinstance(value, Real)
-        or not 0 < float(value) <= inf
-        or (value == inf and not infinite)
-    ):
+    """`value` as a float, provided that it is above zero, and finite unless `infinite`."""
+    if not (isinstance(value, Real) and float(value) > 0 and (infinite or value != inf)):
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)

@@ -43,7 +43,7 @@ class Replacements:
     def coefficients(
         self, vectors: Array, singles: bool = True, wanted: Mask | None = None
     ) -> tuple[Indices, Indices, Indices, Array]:
-        """The parts of <target|term|state> for vectors[source, state]: target, state, term, value."""
+        """<target|term|state> for vectors[source, state], as entries to be added up."""
         kept = (singles | ~self.single) & (True if wanted is None else wanted[self.target])
         rows = np.flatnonzero(kept)
         entry, state = np.nonzero((vectors != 0)[self.source[rows]])
