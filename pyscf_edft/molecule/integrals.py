@@ -64,6 +64,8 @@ class Table:
             self.store = transform.from_packed(source.eri, *spaces, memory, log)
         else:
             self.store = transform.direct(source.mol, *spaces, memory, log)
+        self._kept: dict[tuple[int, int], Array] = {}
+        self._room = transform.numbers_in(memory / 3) // len(outer) ** 2
 
     def holds(self, outer: Indices, inner: Indices) -> bool:
         return bool(np.isin(outer, self.outer).all() and np.isin(inner, self.inner).all())
@@ -76,11 +78,17 @@ class Table:
         if not (self.fitted or self.store.on_disk):
             return data[r[:, None, None], s[:, None, None], p[:, None], q]
         result = np.empty((len(pairs), len(p), len(q)))
-        for second in np.unique(s):
-            right = data[second][:, q] if self.fitted else None
-            for row in np.flatnonzero(s == second):
-                if self.fitted:
-                    result[row] = data[r[row]][:, p].T @ right
-                else:
-                    result[row] = data[r[row], second][np.ix_(p, q)]
+        for row, pair in enumerate(zip(r.tolist(), s.tolist(), strict=True)):
+            result[row] = self._from_factors(p, q, *pair) if self.fitted else data[pair][p][:, q]
         return result
+
+    def _from_factors(self, p: Indices, q: Indices, r: int, s: int) -> Array:
+        """Second order comes back to each pair, so whole blocks are kept while there is room."""
+        if r > s:
+            return self._from_factors(q, p, s, r).T
+        data = self.store.data
+        if (r, s) not in self._kept:
+            if len(self._kept) >= self._room:
+                return data[r][p] @ data[s][q].T
+            self._kept[r, s] = data[r] @ data[s].T
+        return self._kept[r, s][p][:, q]

@@ -103,11 +103,11 @@ def direct(
 
 
 def factors(with_df: Any, outer: Array, inner: Array, memory: float) -> Store:
-    """B[r, L, p], where (p r|q s) = sum_L B[r, L, p] B[s, L, q]."""
-    store = Store((inner.shape[1], with_df.get_naoaux(), outer.shape[1]), memory / 2)
+    """B[r, p, L], where (p r|q s) = sum_L B[r, p, L] B[s, q, L]."""
+    store = Store((inner.shape[1], outer.shape[1], with_df.get_naoaux()), memory / 3)
     start = 0
     for packed in with_df.loop(max(1, numbers_in(min(memory / 2, 50)) // (4 * len(outer) ** 2))):
         block = inner.T @ lib.unpack_tril(packed) @ outer
-        store.data[:, start : start + len(block)] = block.transpose(1, 0, 2)
+        store.data[:, :, start : start + len(block)] = block.transpose(1, 2, 0)
         start += len(block)
     return store
