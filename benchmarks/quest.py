@@ -1,6 +1,6 @@
 """Mean absolute errors of each DEC column, beside TDA, against the QUEST best estimates.
 
-    python benchmarks/quest.py FOLDER [--xc pbe pbe0 camb3lyp hf] [--qd] [--cache DIR] [--states]
+    python benchmarks/quest.py FOLDER [--xc pbe pbe0 camb3lyp hf] [--qd [THRESHOLD]] [--cache DIR]
 
 FOLDER holds NAME.xyz and NAME.json for each molecule, from github.com/pfloos/QUESTDB. Every
 method is paired with QUEST by one rule: the n-th state of a spin, an irrep and a kind (valence,
@@ -22,6 +22,7 @@ from quest_tda import tda_states
 
 import pyscf_edft
 from pyscf_edft.engine.configurations import moved
+from pyscf_edft.engine.model_space import THRESHOLD
 from pyscf_edft.molecule.fitting import fitting_basis
 from pyscf_edft.molecule.xyz import read_xyz
 from pyscf_edft.text import plain
@@ -138,7 +139,7 @@ class Case:
         """For each of QUEST's states, the label and the columns of its partner."""
         partners = paired(self.wanted, list(self.frontier_states()))
         labels = [each["label"] for each in partners if each]
-        method = partial(pyscf_edft.QDDEC, anchor=True) if qd else pyscf_edft.DECPT2
+        method = partial(pyscf_edft.QDDEC, anchor=True, threshold=qd) if qd else pyscf_edft.DECPT2
         result = method(self.reference).run(states=labels)
         columns = [{name: e[n] for name, e in result.energies.items()} for n in range(len(labels))]
         return [each and {"label": each["label"], "columns": columns.pop(0)} for each in partners]
@@ -146,7 +147,7 @@ class Case:
     def rows(self, qd):
         """QUEST's states that both methods find, with each column's error in eV."""
         tda = paired(self.wanted, self.cached("tda", self.tda))
-        dec = self.cached("qd" if qd else "dec", partial(self.dec, qd))
+        dec = self.cached(f"qd{qd}" if qd else "dec", partial(self.dec, qd))
         for wanted, by_tda, by_dec in zip(self.wanted, tda, dec, strict=True):
             if wanted["mixed"]:
                 continue
@@ -181,7 +182,9 @@ def main():
     parser.add_argument("--xc", nargs="+", default=["pbe", "pbe0", "camb3lyp", "hf"])
     parser.add_argument("--basis", default="aug-cc-pvdz")
     parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
-    parser.add_argument("--qd", action="store_true", help="add quasi-degenerate DEC (slow)")
+    parser.add_argument(
+        "--qd", nargs="?", type=float, const=THRESHOLD, metavar="THRESHOLD", help="add QDDEC (slow)"
+    )
     parser.add_argument("--skip", nargs="+", default=[], metavar="NAME")
     parser.add_argument("--states", action="store_true", help="also list each state's errors")
     args = parser.parse_args()

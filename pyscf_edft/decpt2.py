@@ -10,7 +10,8 @@ import numpy as np
 from pyscf_edft.arrays import Array
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, second_order
+from pyscf_edft.engine.second_order import INTRUDER_RATIO, second_order
+from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.grid.pt2_potential import pt2_potential
 from pyscf_edft.grid.weight_derivative import weight_derivative_term
 

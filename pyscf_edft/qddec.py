@@ -14,7 +14,7 @@ from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.effective import EffectiveHamiltonian, Root, effective_hamiltonians
 from pyscf_edft.engine.model_space import MAX_CONFIGURATIONS, MAX_ORBITALS, THRESHOLD, ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import Neighbours
+from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
 from pyscf_edft.errors import InputError, positive_number
 

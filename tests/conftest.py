@@ -1,4 +1,14 @@
+import pytest
 from hypothesis import settings
+from pyscf import scf
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_temporary_chkfiles():
+    """PySCF leaves each SCF's temporary file to the garbage collector, which warns."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scf.hf, "MUTE_CHKFILE", True)
+        yield

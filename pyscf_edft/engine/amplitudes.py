@@ -42,12 +42,18 @@ class Amplitudes:
     left: Indices  # the external shell of each a
     right: Indices  # and of each b
 
-    def configuration(self, space: ActiveSpace, where: tuple[int, ...]) -> Configuration:
-        """The configuration that values[:, *where] leads to."""
-        pattern, choice, a, b = where
-        particles = (int(shell) for shell in (self.left[a], self.right[b]) if shell != NONE)
-        active = space.configuration(self.electrons[pattern])
-        return moved(self.holes[choice].tolist(), particles, active)
+    def shells_at(self, pattern: Indices, choice: Indices, a: Indices, b: Indices) -> Indices:
+        """A row for each of these entries: two holes, two particles, and the active occupations."""
+        holes = np.hstack([self.holes, np.full((len(self.holes), 2), NONE)])[choice, :2]
+        particles = np.column_stack([self.left[a], self.right[b]])
+        rows = [np.sort(holes), np.sort(particles), self.electrons[pattern]]
+        return np.hstack(rows, dtype=np.int32)
+
+
+def configuration_of(space: ActiveSpace, row: Indices) -> Configuration:
+    """The configuration that a row of `Amplitudes.shells_at` stands for."""
+    holes, particles = ([s for s in two.tolist() if s != NONE] for two in (row[:2], row[2:4]))
+    return moved(holes, particles, space.configuration(row[4:]))
 
 
 class Surroundings:

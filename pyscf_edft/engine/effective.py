@@ -20,7 +20,8 @@ from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import GROUND, ActiveSpace
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
-from pyscf_edft.engine.second_order import INTRUDER_RATIO, Neighbours, Summation
+from pyscf_edft.engine.second_order import INTRUDER_RATIO, Summation
+from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.reference import Reference
 
 MAX_ROUNDS = 10
@@ -122,7 +123,7 @@ def _build(catalogue: Catalogue, models: list[ModelSpace]) -> Iterator[Effective
         energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
         doubles, rest, _ = summation.open_shells(space, states, energies, watch)
         e2 = doubles.matrix[0] + rest.matrix[0] + core * np.eye(len(energies))
-        neighbours = [a | b for a, b in zip(doubles.neighbours, rest.neighbours, strict=True)]
+        neighbours = [a | b for a, b in zip(doubles.neighbours(), rest.neighbours(), strict=True)]
         neighbours = neighbours[::partners]
         for near, multiplet in zip(neighbours, model.multiplets, strict=True):
             if multiplet.configuration == GROUND:

@@ -16,7 +16,7 @@ from pyscf_edft.arrays import Array
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import ActiveSpace, Configuration, rank
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import Neighbours
+from pyscf_edft.engine.sums import Neighbours
 
 THRESHOLD = 0.1
 MAX_ORBITALS = 100  # active in one space; time and memory grow as their third power

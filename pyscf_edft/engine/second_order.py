@@ -20,19 +20,15 @@ from scipy.linalg import block_diag
 
 from pyscf_edft.arrays import Array, Mask
 from pyscf_edft.engine import one_particle, two_particles
-from pyscf_edft.engine.amplitudes import Amplitudes, States, Surroundings
+from pyscf_edft.engine.amplitudes import States, Surroundings
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration
+from pyscf_edft.engine.configurations import GROUND, ActiveSpace
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.sums import VANISHING_GAP, Neighbours, Sum
 
-VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
 INTRUDER_RATIO = 0.5  # of coupling to gap; from here on the two-level series diverges
-_NOISE = 1e-7  # a smaller coupling counts as forbidden
-_SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
 _ARRAYS_IN_FLIGHT = 16  # of the size of one block of integrals
-
-Neighbours = dict[Configuration, float]  # each with its coupling over its gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,58 +38,6 @@ class SecondOrder:
     energy: Array
     without_singles: Array
     neighbours: Neighbours
-
-
-class Sum:
-    """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
-
-    def __init__(self, space: ActiveSpace, energies: Array, cuts: Mask, watch: Array | float):
-        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
-        self.space, self.energies, self.cuts = space, energies, cuts
-        self.watch = np.broadcast_to(watch, len(energies))
-        self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
-        self._weights: list[Neighbours] = [defaultdict(float) for _ in energies]
-        self._levels = np.append(space.reference.shell_energies, 0.0)  # NONE has no energy
-
-    @property
-    def neighbours(self) -> list[Neighbours]:
-        return [
-            {key: float(np.sqrt(weight)) for key, weight in each.items() if weight > watch**2}
-            for each, watch in zip(self._weights, self.watch, strict=True)
-        ]
-
-    def add(self, block: Amplitudes) -> None:
-        count = len(block.states)
-        mixing = self.mixing(block).reshape(count, -1)
-        for cut, matrix in zip(self.cuts, self.matrix, strict=True):
-            kept = block.values
-            if not cut.all():
-                kept = kept * np.outer(cut[block.left], cut[block.right])
-            matrix[block.states[:, None], block.states] += kept.reshape(count, -1) @ mixing.T
-
-    def mixing(self, block: Amplitudes) -> Array:
-        """The first-order coefficients <D|V|J> / (E_J - E_D)."""
-        space, levels = self.space, self._levels
-        changes = block.electrons - space.reference.shell_electrons[space.shells]
-        above = self.energies[block.states, None] - changes @ levels[space.shells]
-        above = above[:, :, None] + levels[block.holes].sum(axis=1)
-        particles = levels[block.left, None] + levels[block.right]
-        gaps = above[..., None, None] - particles
-        if above.max() - particles.min() > -VANISHING_GAP:
-            vanishing = abs(gaps) < VANISHING_GAP
-            if vanishing.any():
-                self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))
-                gaps[vanishing] = np.inf
-        mixing = np.divide(block.values, gaps, out=gaps)
-        self._note(block, mixing)
-        return mixing
-
-    def _note(self, block: Amplitudes, mixing: Array) -> None:
-        for state, own in zip(block.states, mixing, strict=True):
-            least = self.watch[state] / _SPREAD
-            if np.vdot(own, own) > least**2:
-                for where in map(tuple, np.argwhere(abs(own) > least).tolist()):
-                    self._weights[state][block.configuration(self.space, where)] += own[where] ** 2
 
 
 class Summation:
@@ -135,7 +79,7 @@ class Summation:
             terms = np.einsum("ikxab,ikxab->ab", block.values, total.mixing(block))
             sums = np.sum((usable[..., block.left] @ terms) * usable[..., block.right], axis=2)
             energies += sums * in_core[:, block.holes[0]].all(axis=1, keepdims=True)
-        return energies, total.neighbours[0]
+        return energies, total.neighbours()[0]
 
     def open_shells(
         self,
@@ -190,8 +134,9 @@ def second_order(
         )
         without_singles = core[:, None] + np.einsum("cii->ci", doubles.matrix)
         without_singles += np.einsum("cii->ci", filtered.matrix) @ weights
-        for n, multiplet in enumerate(own):
-            neighbours = doubles.neighbours[n] | rest.neighbours[n]
+        found = zip(own, doubles.neighbours(), rest.neighbours(), strict=True)
+        for n, (multiplet, neighbours, others) in enumerate(found):
+            neighbours |= others
             if multiplet.configuration == GROUND:
                 neighbours |= ground_neighbours
             results[multiplet.key] = SecondOrder(full[:, n], without_singles[:, n], neighbours)

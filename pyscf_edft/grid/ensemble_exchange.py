@@ -15,7 +15,7 @@ import numpy as np
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import VANISHING_GAP
+from pyscf_edft.engine.sums import VANISHING_GAP
 from pyscf_edft.grid.pair_density import occupations, repulsion_gradient
 from pyscf_edft.grid.reference import GridReference
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
 
 from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.errors import InputError, positive_number
 
 _TRACE_TOLERANCE = 1e-5  # electrons
 
@@ -44,8 +43,8 @@ def density_of(source: Any, ionisation: float | None = None) -> Density:
     for CCSD and for a bare matrix). For an SCF it is -ε_HOMO, which sets that density's decay.
     """
     mol = molecule_of(source)
-    if ionisation is not None and not (isinstance(ionisation, Real) and 0 < ionisation < np.inf):
-        raise InputError(f"the ionisation energy must be positive, in Hartree, not {ionisation!r}")
+    if ionisation is not None:
+        positive_number("the ionisation energy, in Hartree,", ionisation)
     method, matrix, ionise = _reader(source)(source)
     matrix = _checked(mol, matrix)
     e_tot = getattr(source, "e_tot", None)

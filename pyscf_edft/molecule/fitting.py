@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyscf import df, gto, lib
+from pyscf import df, gto
 from pyscf.data import elements
 from pyscf.lib.exceptions import BasisNotFoundError
 from scipy.special import gamma, gammainc
 
 from pyscf_edft.arrays import Array
 from pyscf_edft.molecule.symmetry import angular_functions
-from pyscf_edft.molecule.transform import blocks
+from pyscf_edft.molecule.transform import blocks, unpacked
 
 _BEYOND = 30.0  # αr² past which a Gaussian acts as a point multipole
 
@@ -53,7 +53,7 @@ def three_centre(mol: gto.Mole, fitting: gto.Mole, right: Array, memory: float) 
     for some in blocks(fitting.nbas, 3 * largest * mol.nao**2, min(memory, 200)):
         limits = (0, mol.nbas, 0, mol.nbas, mol.nbas + some.start, mol.nbas + some.stop)
         packed = both.intor("int3c2e", aosym="s2ij", shls_slice=limits).T
-        images = lib.unpack_tril(packed).reshape(-1, mol.nao) @ right
+        images = unpacked(packed).reshape(-1, mol.nao) @ right
         yield images.reshape(len(packed), mol.nao, -1)
 
 
@@ -77,13 +77,14 @@ class FittedProducts:
     def __init__(self, mol: gto.Mole, occupied: Array, memory: float) -> None:
         self.fitting = df.make_auxmol(mol, fitting_basis(mol, "def2-universal-jkfit"))
         halves = three_centre(mol, self.fitting, occupied, memory)
-        projections = np.vstack([lib.pack_tril(occupied.T @ half) for half in halves])
+        i, j = np.tril_indices(occupied.shape[1])
+        projections = np.vstack([(occupied.T @ half)[:, i, j] for half in halves])
         self.coefficients = _expansion(self.fitting, projections)
         self.numbers_per_point = self.fitting.nao + 2 * occupied.shape[1] ** 2
 
     def exchange(self, points: Array, values: Array, terms: list[tuple[float, float]]) -> Array:
         """(K φ_i)(r) as [point, i], from the φ_i(r). `terms` are pairs of a factor and an ω."""
-        fields = lib.unpack_tril(potentials(self.fitting, points, terms).T @ self.coefficients)
+        fields = unpacked(potentials(self.fitting, points, terms).T @ self.coefficients)
         return np.einsum("gij,gj->gi", fields, values)
 
 

@@ -10,7 +10,6 @@ The density of a Kohn-Sham SCF is guided by its own functional, whose tail it ha
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from pyscf import df, gto, lib, scf
 from pyscf.scf.addons import canonical_orth_
 
 from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.errors import InputError, positive_number, whole_number
 from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.density import Density, density_of, molecule_of
 from pyscf_edft.molecule.exchange import Interaction, local_exchange
@@ -87,9 +86,8 @@ def invert(
         max_cycle, conv_tol: the Newton steps end when no orbital energy moves by more.
     """
     whole_number("max_cycle", max_cycle)
-    for name, value in (("smoothing", smoothing), ("conv_tol", conv_tol)):
-        if not (isinstance(value, Real) and 0 < value < np.inf):
-            raise InputError(f"{name} must be a positive number, not {value!r}")
+    positive_number("smoothing", smoothing)
+    positive_number("conv_tol", conv_tol)
     mf = _mean_field(source)
     density, mol, hcore = density_of(source, ionisation), mf.mol, mf.get_hcore()
     functions = mol if potential_basis is None else df.make_auxmol(mol, potential_basis)

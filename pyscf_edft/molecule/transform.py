@@ -24,6 +24,15 @@ def blocks(count: int, numbers_each: int, memory: float) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
+def unpacked(triangles: Array) -> Array:
+    """Symmetric matrices from their lower triangles.
+
+    On one thread: between calls of NumPy's BLAS, OpenMP would fight its idle threads for the cores.
+    """
+    with lib.with_omp_threads(1):
+        return lib.unpack_tril(triangles)
+
+
 class Store:
     """An array in memory if it fits, and otherwise in a temporary file."""
 
@@ -74,7 +83,7 @@ def _half_transformed(eri: Array, outer: Array, inner: Array, memory: float) -> 
                 start = pair * (pair + 1) // 2
                 row[: pair + 1] = eri[start : start + pair + 1]
                 row[pair] /= 2
-            partial = inner[: i + 1].T @ lib.unpack_tril(rows)
+            partial = inner[: i + 1].T @ unpacked(rows)
             done = (partial.reshape(-1, i + 1) @ outer[: i + 1]).reshape(len(rows), len(half), -1)
             half[:, pairs.start : pairs.stop] = done.transpose(1, 0, 2)
     return half
@@ -107,7 +116,7 @@ def factors(with_df: Any, outer: Array, inner: Array, memory: float) -> Store:
     store = Store((inner.shape[1], outer.shape[1], with_df.get_naoaux()), memory / 3)
     start = 0
     for packed in with_df.loop(max(1, numbers_in(min(memory / 2, 50)) // (4 * len(outer) ** 2))):
-        block = inner.T @ lib.unpack_tril(packed) @ outer
+        block = inner.T @ unpacked(packed) @ outer
         store.data[:, :, start : start + len(block)] = block.transpose(1, 2, 0)
         start += len(block)
     return store

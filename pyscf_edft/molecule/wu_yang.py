@@ -16,7 +16,7 @@ from pyscf import df, gto, lib
 from pyscf.scf.addons import canonical_orth_
 
 from pyscf_edft.arrays import Array
-from pyscf_edft.molecule.transform import blocks
+from pyscf_edft.molecule.transform import blocks, unpacked
 
 _SAME_SHELL = 1e-6  # Hartree
 _HALVINGS = 20
@@ -92,7 +92,7 @@ class WuYang:
         return self._matrix(_constrained(response, smoothing, gradient, homo, 0)[0])
 
     def _matrix(self, b: Array) -> Array:
-        return lib.unpack_tril(self.combinations @ b @ self.overlaps)
+        return unpacked(self.combinations @ b @ self.overlaps)
 
     def _newton(self, now: Solution) -> tuple[Array, float]:
         moments, response, homo, _ = self._linearised(now)
@@ -104,7 +104,7 @@ class WuYang:
         n, energies, size = self.pairs, now.energies, len(now.orbitals)
         elements = np.concatenate(
             [
-                now.orbitals[:, :n].T @ lib.unpack_tril(self.overlaps[some]) @ now.orbitals
+                now.orbitals[:, :n].T @ unpacked(self.overlaps[some]) @ now.orbitals
                 for some in blocks(len(self.overlaps), size**2, 20)
             ]
         )

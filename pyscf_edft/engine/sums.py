@@ -1,0 +1,77 @@
+"""Amplitudes and their denominators, added up; and the configurations that weigh most in them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.engine import bits
+from pyscf_edft.engine.amplitudes import Amplitudes, configuration_of
+from pyscf_edft.engine.configurations import ActiveSpace, Configuration
+
+VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
+_NOISE = 1e-7  # a smaller coupling counts as forbidden
+_SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
+
+Neighbours = dict[Configuration, float]  # each with its coupling over its gap
+
+
+class Sum:
+    """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
+
+    def __init__(self, space: ActiveSpace, energies: Array, cuts: Mask, watch: Array | float):
+        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
+        self.space, self.energies, self.cuts = space, energies, cuts
+        self.watch = np.broadcast_to(watch, len(energies))
+        self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
+        self._noted: list[tuple[Indices, Indices, Array]] = []  # states, shells, and weights
+        self._levels = np.append(space.reference.shell_energies, 0.0)  # NONE has no energy
+
+    def neighbours(self) -> list[Neighbours]:
+        """For each state, the configurations whose coupling over gap exceeds its `watch`."""
+        neighbours: list[Neighbours] = [{} for _ in self.energies]
+        if self._noted:
+            states, shells, weights = map(np.concatenate, zip(*self._noted, strict=True))
+            keys = np.column_stack([states, shells]).astype(np.int64)
+            first, which = bits.distinct(keys.view(np.uint8))
+            ratios = np.sqrt(np.bincount(which, weights))
+            for n, ratio in zip(first.tolist(), ratios.tolist(), strict=True):
+                if ratio > self.watch[states[n]]:
+                    neighbours[states[n]][configuration_of(self.space, shells[n])] = ratio
+        return neighbours
+
+    def add(self, block: Amplitudes) -> None:
+        count = len(block.states)
+        mixing = self.mixing(block).reshape(count, -1)
+        for cut, matrix in zip(self.cuts, self.matrix, strict=True):
+            kept = block.values
+            if not cut.all():
+                kept = kept * np.outer(cut[block.left], cut[block.right])
+            matrix[block.states[:, None], block.states] += kept.reshape(count, -1) @ mixing.T
+
+    def mixing(self, block: Amplitudes) -> Array:
+        """The first-order coefficients <D|V|J> / (E_J - E_D)."""
+        space, levels = self.space, self._levels
+        changes = block.electrons - space.reference.shell_electrons[space.shells]
+        above = self.energies[block.states, None] - changes @ levels[space.shells]
+        above = above[:, :, None] + levels[block.holes].sum(axis=1)
+        particles = levels[block.left, None] + levels[block.right]
+        gaps = above[..., None, None] - particles
+        if above.max() - particles.min() > -VANISHING_GAP:
+            vanishing = abs(gaps) < VANISHING_GAP
+            if vanishing.any():
+                self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))
+                gaps[vanishing] = np.inf
+        mixing = np.divide(block.values, gaps, out=gaps)
+        self._note(block, mixing)
+        return mixing
+
+    def _note(self, block: Amplitudes, mixing: Array) -> None:
+        flat = mixing.reshape(len(mixing), -1)
+        least = self.watch[block.states, None] / _SPREAD
+        if np.any(np.einsum("ik,ik->i", flat, flat) > least[:, 0] ** 2):
+            strong = np.flatnonzero(abs(flat) > least)
+            state, *where = np.unravel_index(strong, mixing.shape)
+            self._noted.append(
+                (block.states[state], block.shells_at(*where), flat.ravel()[strong] ** 2)
+            )
