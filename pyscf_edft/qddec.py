@@ -12,7 +12,7 @@ import numpy as np
 from pyscf_edft.arrays import Array
 from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.effective import EffectiveHamiltonian, Root, effective_hamiltonians
-from pyscf_edft.engine.model_space import MAX_CONFIGURATIONS, MAX_ORBITALS, THRESHOLD, ModelSpace
+from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, is_within_limits
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
@@ -89,6 +89,8 @@ class QDDEC(DECPT2):
             if any(member.key in given for member in members):
                 raise InputError(f"the space {labels} shares a state with another; merge them")
             model = ModelSpace.around(self.catalogue, members, np.inf)
+            if not is_within_limits(self.reference, list(model.reach)):
+                raise InputError(f"a space is past a limit ({LIMITS}); give fewer states")
             given |= {member.key: model for member in members}
         return [
             given.get(state.key) or ModelSpace.around(self.catalogue, [state], threshold)
@@ -116,10 +118,7 @@ class QDDEC(DECPT2):
     ) -> None:
         self.details["spaces_complete"] = is_complete
         if not is_complete:
-            self._warn(
-                f"a model space stopped growing at a limit ({MAX_CONFIGURATIONS} configurations, "
-                f"{MAX_ORBITALS} orbitals); raise `threshold`, or give `spaces`"
-            )
+            self._warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
         for state, hamiltonian in zip(states, solved, strict=True):
             outside: Neighbours = {}
             for weight, near in zip(

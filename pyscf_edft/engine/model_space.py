@@ -17,10 +17,16 @@ from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.configurations import ActiveSpace, Configuration, rank
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
+from pyscf_edft.reference import Reference
 
 THRESHOLD = 0.1
-MAX_ORBITALS = 100  # active in one space; time and memory grow as their third power
+MAX_ORBITALS = 100  # active in one space
 MAX_CONFIGURATIONS = 60
+MAX_REPLACEMENTS = 30_000_000  # time and memory grow with their number
+LIMITS = (
+    f"{MAX_CONFIGURATIONS} configurations, {MAX_ORBITALS} orbitals, "
+    f"{MAX_REPLACEMENTS:,} double replacements"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +74,7 @@ class ModelSpace:
                     offers[configuration] = offer
         reach, is_cut_short = dict(self.reach), self.is_cut_short
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
-            orbitals = ActiveSpace(catalogue.reference, [*reach, configuration]).orbitals
-            if len(reach) < MAX_CONFIGURATIONS and len(orbitals) <= MAX_ORBITALS:
+            if is_within_limits(catalogue.reference, [*reach, configuration]):
                 reach[configuration] = min(1.0, offers[configuration])
             else:
                 is_cut_short = True
@@ -87,3 +92,13 @@ class ModelSpace:
             if each.symmetry == self.multiplets[0].symmetry and each.key not in known
         )
         return replace(self, multiplets=self.multiplets + others)
+
+
+def is_within_limits(reference: Reference, configurations: Sequence[Configuration]) -> bool:
+    space = ActiveSpace(reference, configurations)
+    if len(configurations) > MAX_CONFIGURATIONS or len(space.orbitals) > MAX_ORBITALS:
+        return False
+    determinants = sum(len(ActiveSpace(reference, [c]).determinants(c)) for c in configurations)
+    electrons = int(space.electrons(configurations[0]).sum()) + 1  # one may come from the core
+    vacancies = len(space.orbitals) - electrons // 2  # of each spin
+    return determinants * electrons * (electrons - 1) * vacancies**2 <= MAX_REPLACEMENTS

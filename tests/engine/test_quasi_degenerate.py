@@ -133,11 +133,16 @@ def test_helium_anchored_at_the_ion():
     assert errors_in_millihartree(dec, "qd-anchored").mean() < 1
 
 
-def test_a_space_that_meets_its_limit_says_so(monkeypatch):
-    monkeypatch.setattr(model_space, "MAX_CONFIGURATIONS", 2)
+@pytest.mark.parametrize(
+    ("limit", "value"), [("MAX_CONFIGURATIONS", 2), ("MAX_ORBITALS", 3), ("MAX_REPLACEMENTS", 150)]
+)
+def test_a_space_that_meets_a_limit_says_so(monkeypatch, limit, value):
+    monkeypatch.setattr(model_space, limit, value)
     dec = QDDEC(RandomSystem(0, [2, 0, 0, 0, 0])).run(nstates=1, threshold=1e-4)
     assert not dec.converged
     assert "raise `threshold`" in dec.warnings[0]
+    with pytest.raises(InputError, match="past a limit"):
+        dec.run(spaces=[[f"1A (1a -> {n}a)" for n in range(2, 6)]])
 
 
 @pytest.mark.parametrize(
