@@ -119,7 +119,7 @@ def growth(folder):
 
 
 def memory(folder):
-    for name, fitted in (("benzene", False), ("naphthalene", False), ("tetracene", True)):
+    for name, fitted in (("benzene", False), ("tetracene", True)):
         report(name, fitted, [500], folder)
 
 

@@ -64,8 +64,7 @@ class Table:
             self.store = transform.from_packed(source.eri, *spaces, memory, log)
         else:
             self.store = transform.direct(source.mol, *spaces, memory, log)
-        self._kept: dict[tuple[int, int], Array] = {}
-        self._room = transform.numbers_in(memory / 3) // len(outer) ** 2
+        self._memory = memory
 
     def holds(self, outer: Indices, inner: Indices) -> bool:
         return bool(np.isin(outer, self.outer).all() and np.isin(inner, self.inner).all())
@@ -75,20 +74,23 @@ class Table:
         p, q = np.searchsorted(self.outer, p), np.searchsorted(self.outer, q)
         r, s = np.searchsorted(self.inner, pairs).T
         data = self.store.data
-        if not (self.fitted or self.store.on_disk):
+        if self.fitted:
+            return self._from_factors(p, q, r, s)
+        if not self.store.on_disk:
             return data[r[:, None, None], s[:, None, None], p[:, None], q]
-        result = np.empty((len(pairs), len(p), len(q)))
-        for row, pair in enumerate(zip(r.tolist(), s.tolist(), strict=True)):
-            result[row] = self._from_factors(p, q, *pair) if self.fitted else data[pair][p][:, q]
-        return result
+        blocks = [data[pair][p][:, q] for pair in zip(r.tolist(), s.tolist(), strict=True)]
+        return np.reshape(blocks, (len(r), len(p), len(q)))
 
-    def _from_factors(self, p: Indices, q: Indices, r: int, s: int) -> Array:
-        """Second order comes back to each pair, so whole blocks are kept while there is room."""
-        if r > s:
-            return self._from_factors(q, p, s, r).T
-        data = self.store.data
-        if (r, s) not in self._kept:
-            if len(self._kept) >= self._room:
-                return data[r][p] @ data[s][q].T
-            self._kept[r, s] = data[r] @ data[s].T
-        return self._kept[r, s][p][:, q]
+    def _from_factors(self, p: Indices, q: Indices, r: Indices, s: Indices) -> Array:
+        """Each orbital's factors are fetched as seldom as memory allows; they may be on disk."""
+        data, result = self.store.data, np.empty((len(r), len(p), len(q)))
+        seconds = np.unique(s)
+        for some in transform.blocks(len(seconds), len(q) * data.shape[2], self._memory / 8):
+            rights = np.array([data[second][q] for second in seconds[some]])
+            wanted = np.isin(s, seconds[some])
+            for first in np.unique(r[wanted]):
+                rows = np.flatnonzero(wanted & (r == first))
+                right = rights[np.searchsorted(seconds[some], s[rows])]
+                product = right.reshape(-1, data.shape[2]) @ data[first][p].T
+                result[rows] = product.reshape(len(rows), len(q), len(p)).swapaxes(1, 2)
+        return result
