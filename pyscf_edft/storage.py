@@ -1,5 +1,6 @@
 """Versioned HDF5 records, written so that no failure can damage what a file held before."""
 
+import io
 import os
 import shutil
 import uuid
@@ -25,21 +26,23 @@ def writing(path: PathLike, record: str, version: int) -> Iterator[h5py.Group]:
     has_contents = target.exists() and target.stat().st_size > 0
     if has_contents and not h5py.is_hdf5(target):
         raise InputError(f"{path} exists and is not an HDF5 file; choose another name")
+    # In memory, because HDF5 can crash the interpreter when a write to disk fails.
+    image = io.BytesIO(target.read_bytes() if has_contents else b"")
+    with h5py.File(image, "r+" if has_contents else "w") as file:
+        if record in file:
+            del file[record]
+        group = file.create_group(record)
+        group.attrs["format_version"] = version
+        group.attrs["written_by"] = f"pyscf-edft {__version__}"
+        yield group
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
     try:
-        if has_contents:
-            shutil.copy(target, draft)
-        # Through a Python file, a full disk is an OSError, where HDF5's own driver may crash.
-        with open(draft, "r+b" if has_contents else "w+b") as stream:
-            with h5py.File(stream, "r+" if has_contents else "w") as file:
-                if record in file:
-                    del file[record]
-                group = file.create_group(record)
-                group.attrs["format_version"] = version
-                group.attrs["written_by"] = f"pyscf-edft {__version__}"
-                yield group
+        with open(draft, "wb") as stream:
+            stream.write(image.getbuffer())
             stream.flush()
             os.fsync(stream.fileno())
+        if has_contents:
+            shutil.copymode(target, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
