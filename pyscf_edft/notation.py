@@ -70,10 +70,8 @@ class AtomicNotation(Notation):
 
     def configuration(self, reference: Reference, configuration: Configuration) -> str:
         shells, changes = reference.shells, dict(configuration)
-        partly_filled = np.setdiff1d(
-            np.flatnonzero(reference.shell_electrons), reference.full_shells
-        )
-        counts = {s: shells[s].electrons + changes.get(s, 0) for s in {*changes, *partly_filled}}
+        named = {*changes, *reference.open_shells.tolist()}
+        counts = {s: shells[s].electrons + changes.get(s, 0) for s in named}
         shown = {shell: count for shell, count in counts.items() if count}
         if not shown:
             top = max(reference.full_shells, key=lambda shell: shells[shell].energy)

@@ -140,3 +140,8 @@ class Reference(ABC):
     def full_shells(self) -> Indices:
         """The shells that the ground state fills."""
         return np.flatnonzero(self.shell_electrons == 2 * self.shell_sizes)
+
+    @cached_property
+    def open_shells(self) -> Indices:
+        """The shells that the ground state fills in part."""
+        return np.setdiff1d(np.flatnonzero(self.shell_electrons), self.full_shells)

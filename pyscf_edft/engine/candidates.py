@@ -21,7 +21,7 @@ _OPEN_EXCHANGE = 0.5
 def candidates(reference: Reference, free: Mask) -> Iterator[tuple[float, Configuration]]:
     """Each configuration of the `free` shells once, with its floor, which never decreases."""
     moves, exact_floor, margin = _singles(reference, free)
-    has_open_shell = len(reference.full_shells) < np.count_nonzero(reference.shell_electrons)
+    has_open_shell = len(reference.open_shells) > 0
     is_split = has_open_shell | (reference.shell_sizes[moves].max(axis=1, initial=1) > 1)
     single_floor = exact_floor - margin * is_split
     singles = ((single_floor[n], moves[[n]]) for n in np.argsort(single_floor, kind="stable"))

@@ -54,8 +54,7 @@ class ActiveSpace:
         self.configurations = tuple(configurations)
         electrons, full = reference.shell_electrons, reference.full_shells
         changed = [shell for each in self.configurations for shell, _ in each]
-        partly_filled = np.setdiff1d(np.flatnonzero(electrons), full)
-        self.shells: Indices = np.union1d(np.array(changed, dtype=int), partly_filled)
+        self.shells: Indices = np.union1d(np.array(changed, dtype=int), reference.open_shells)
         self.orbitals = reference.orbitals(self.shells)
         self.core: Indices = np.setdiff1d(full, self.shells)
         self.external: Indices = np.setdiff1d(np.flatnonzero(electrons == 0), self.shells)

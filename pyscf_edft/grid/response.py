@@ -58,7 +58,7 @@ def tddft(dec: DEC, kernel: str = "alda", tda: bool = False) -> list[float | Non
     reference = dec.catalogue.reference
     if not isinstance(reference, GridReference):
         raise InputError("this TDDFT is for atoms and 1D models; for molecules use mf.TDDFT()")
-    if reference.shell_electrons.sum() > reference.shell_electrons[reference.full_shells].sum():
+    if len(reference.open_shells):
         raise InputError(f"this TDDFT needs a closed shell, which {reference.name} does not have")
     terms = _kernel_terms(reference, kernel)
     multiplets = dec.multiplets
