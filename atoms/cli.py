@@ -13,9 +13,10 @@ from atoms.mesh import Mesh
 from atoms.reference import DEFAULT_LMAX, AtomicReference, checked_limits
 from atoms.species import Species
 from atoms.table import from_table
-from pyscf_edft import command
-from pyscf_edft.errors import InputError
-from pyscf_edft.report import Report
+from pyscf_edft.cli import command
+from pyscf_edft.cli.parser import Parser
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.io.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,8 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return command.run(_parser(), _job, argv)
 
 
-def _parser() -> command.Parser:
-    parser = command.Parser(
+def _parser() -> Parser:
+    parser = Parser(
         "edft-atom", "Excitation energies of an atom from its exact Kohn-Sham potential."
     )
     parser.add_argument("atom", help="such as He, Be, Li+, Be2+ or H-")

@@ -12,7 +12,7 @@ from pyscf.lib import logger
 from atoms.inversion import invert
 from atoms.reference import AtomicReference
 from atoms.species import Species
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.errors import InputError
 
 # A basis leaves CCSD's ionisation energy up to a few mH off, and every Rydberg level with it.
 IONISATION = {

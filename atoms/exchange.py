@@ -11,21 +11,17 @@ F has no self-interaction, so <F> is the E_Hx lost on removing it, and v_x still
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from atoms.orbitals import RadialOrbitals
 from atoms.response import resolvents, roughness, solve_with_homo, static_response
-from pyscf_edft.arrays import Array
-from pyscf_edft.grid.angular import gaunt, multipoles
-
-if TYPE_CHECKING:
-    from atoms.reference import AtomicReference
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.harmonics import gaunt, multipoles
 
 _SMOOTHING = 1e-14  # hands over to the asymptote where the density is about 1e-10 of its peak
 
 
-def exchange_image(atom: AtomicReference, shell: int) -> Array:
+def exchange_image(atom: RadialOrbitals, shell: int) -> Array:
     """The exchange part of F_i u_i."""
     l, orbital = int(atom.shell_l[shell]), atom.radial[:, [shell]]
     image = atom.exchange_on(l, orbital, atom.full_shells)
@@ -35,14 +31,14 @@ def exchange_image(atom: AtomicReference, shell: int) -> Array:
     return -image[:, 0]
 
 
-def exchange_energy(atom: AtomicReference) -> float:
+def exchange_energy(atom: RadialOrbitals) -> float:
     return sum(
         float(atom.shell_electrons[shell] * atom.radial[:, shell] @ exchange_image(atom, shell)) / 2
         for shell in np.flatnonzero(atom.shell_electrons).tolist()
     )
 
 
-def exchange_potential(atom: AtomicReference) -> Array:
+def exchange_potential(atom: RadialOrbitals) -> Array:
     """The OEP, as its known asymptote plus a short-ranged rest that the equation fixes."""
     asymptote = _homo_self_exchange(atom)
     if atom.species.electrons == 2:
@@ -57,7 +53,7 @@ def exchange_potential(atom: AtomicReference) -> Array:
     return asymptote + solve_with_homo(atom, penalty - static_response(atom), source, shift)
 
 
-def _homo_self_exchange(atom: AtomicReference) -> Array:
+def _homo_self_exchange(atom: RadialOrbitals) -> Array:
     """The exchange within the HOMO's shell: -1/r far out, plus a quadrupole for a p shell."""
     l, charge = int(atom.shell_l[atom.homo]), atom.radial[:, atom.homo] ** 2
     terms = [

@@ -13,7 +13,7 @@ from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.response import roughness, solve_with_homo, static_response
 from atoms.species import Species
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 _TOLERANCE = 1e-7  # on the change of the potential, in units of the ionisation energy
 _TRUST = 0.2  # the most charge that one step may move, in electrons

@@ -5,8 +5,8 @@ from pyscf import gto, scf
 from pyscf.dft.gen_grid import MakeAngularGrid
 
 from atoms.reference import AtomicReference
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
 
 _DIRECTIONS = 110  # Lebedev's rule of degree 17, exact for products of functions up to l = 8
 _ANISOTROPY = 2e-3  # electrons; integration grids leave far less in a closed shell

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.laguerre import laggauss
 from numpy.polynomial.legendre import leggauss
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 # In decay lengths of the orbital. Beyond the first, the asymptote is the more accurate.
 _POTENTIAL_REACH, _DENSITY_REACH = 8.0, 16.0

@@ -16,8 +16,8 @@ from atoms.mesh import Mesh
 from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
-from pyscf_edft.errors import InputError, positive_number, whole_number
-from pyscf_edft.molecule.density import density_of, molecule_of
+from pyscf_edft.core.errors import InputError, positive_number, whole_number
+from pyscf_edft.molecule.inversion.density import density_of, molecule_of
 
 _SMOOTHINGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 _POOR_RESIDUAL = 0.02  # per electron; no ground state in a double-zeta basis is this far off

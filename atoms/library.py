@@ -11,7 +11,7 @@ from atoms.mesh import Mesh
 from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.errors import InputError
 
 SHIPPED = Path(__file__).parent / "data"
 _RECIPE_VERSION = 1  # raise it when a change to CCSD's basis or the inversion outdates the cache
@@ -48,7 +48,7 @@ def cache_folder() -> Path:
 def _two_electron_ks(species: Species) -> AtomicReference:
     ion, mesh = TwoElectronIon(species.z), Mesh.around(species)
     potential = ion.hxc_potential(mesh.points)
-    orbital = mesh.spectrum(0, potential - species.z / mesh.points)[1][:, 0]
+    orbital = mesh.eigenstates(0, potential - species.z / mesh.points)[1][:, 0]
     origin = Origin(
         source="an explicitly correlated (Hylleraas) density",
         ionisation_source="the same wave function",

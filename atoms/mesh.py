@@ -16,8 +16,8 @@ import numpy as np
 from numpy.polynomial.legendre import Legendre
 
 from atoms.species import Species
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, whole_number
 
 ORDER = 10  # of the polynomials in an element
 ELEMENTS = 13
@@ -75,7 +75,7 @@ class Mesh:
         """The kinetic energy with its centrifugal part."""
         return self._kinetic + np.diag(l * (l + 1) / (2 * self.points**2))
 
-    def spectrum(self, l: int, potential: Array) -> tuple[Array, Array]:
+    def eigenstates(self, l: int, potential: Array) -> tuple[Array, Array]:
         """All energies and orbitals[point, n], each orbital positive where it is largest."""
         energies, orbitals = np.linalg.eigh(self.kinetic(l) + np.diag(potential))
         peaks = orbitals[abs(orbitals).argmax(axis=0), np.arange(len(energies))]

@@ -2,7 +2,7 @@
 
 from atoms.library import exact_ks
 from atoms.reference import AtomicReference
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.errors import InputError
 
 STATES = {
     "He": [

@@ -4,30 +4,27 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import numpy as np
-
 from atoms.exchange import exchange_energy, exchange_potential
 from atoms.mesh import ELEMENTS, Mesh
 from atoms.notation import BoundNotation
+from atoms.orbitals import RadialOrbitals
 from atoms.origin import Origin
 from atoms.species import Species
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, unknown, whole_number
-from pyscf_edft.grid.angular import rotation_operators
-from pyscf_edft.grid.reference import Channel, GridReference
-from pyscf_edft.groups import L_LETTERS, RotationGroup
-from pyscf_edft.reference import Shell
-from pyscf_edft.storage import PathLike, reading, writing
-from pyscf_edft.text import plain
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, unknown, whole_number
+from pyscf_edft.core.groups import RotationGroup
+from pyscf_edft.core.harmonics import rotation_operators
+from pyscf_edft.core.text import plain
+from pyscf_edft.grid.reference import GridReference
+from pyscf_edft.io.storage import PathLike, reading, writing
 
 DEFAULT_LMAX = 6
 MAX_LMAX = 20
 _RECORD, _FORMAT_VERSION = "atom", 1
-_ROOM = 0.75  # a real Rydberg orbital turns back within this share of the sphere's radius
 
 
-class AtomicReference(GridReference):
-    """The orbitals of v_s = -Z/r + `hxc_potential`, bound and continuum, up to nmax and lmax."""
+class AtomicReference(RadialOrbitals, GridReference):
+    """The orbitals of v_s = -Z/r + `hxc_potential`, with that split into v_H, v_x and v_c."""
 
     def __init__(
         self,
@@ -38,18 +35,10 @@ class AtomicReference(GridReference):
         nmax: int | None = None,
         lmax: int = DEFAULT_LMAX,
     ) -> None:
-        self.species, self.mesh, self.origin = species, mesh, origin
-        self.name, self.group, self.notation = species.name, RotationGroup(), BoundNotation()
-        self.hxc_potential = hxc_potential
-        self.potential = hxc_potential - species.z / mesh.points
+        limits = checked_limits(species, nmax, lmax)
+        RadialOrbitals.__init__(self, species, mesh, hxc_potential, *limits)
+        self.origin, self.group, self.notation = origin, RotationGroup(), BoundNotation()
         self.e_tot, self.warnings = origin.e_tot, origin.warnings
-        self.nmax, self.lmax = checked_limits(species, nmax, lmax)
-        channels = [self._channel(l) for l in range(self.lmax + 1)]
-        super().__init__(mesh.points, mesh.volumes, channels, hxc_potential, hxc_potential)
-        # The potential is split only now, because v_x is a functional of the orbitals.
-        self.homo = self.shell_index(*species.homo)
-        if self.ionisation <= 0:
-            raise InputError(f"the potential does not bind all the electrons of {self.name}")
         self.hartree_potential = self.potential_of(0, self.charge)
         self.x_potential = exchange_potential(self)
         self.hx_potential = self.hartree_potential + self.x_potential
@@ -59,7 +48,7 @@ class AtomicReference(GridReference):
         return f"<AtomicReference {self.name}: {len(self.shells)} shells, l <= {self.lmax}>"
 
     @property
-    def converged(self) -> bool:
+    def converged(self) -> bool:  # type: ignore[override]
         return self.origin.converged
 
     @property
@@ -70,11 +59,6 @@ class AtomicReference(GridReference):
     @property
     def density(self) -> Array:
         return self.charge / self.weights
-
-    @property
-    def ionisation(self) -> float:
-        """Minus the energy of the HOMO."""
-        return -self.shells[self.homo].energy
 
     @property
     def e_kin(self) -> float:
@@ -92,9 +76,6 @@ class AtomicReference(GridReference):
         if plain(str(name)) not in energies:
             raise unknown("orbital", name, energies)
         return energies[plain(name)]
-
-    def shell_index(self, n: int, l: int) -> int:
-        return int(np.searchsorted(self.shell_l, l)) + n - l - 1
 
     def truncate(self, nmax: int | None = None, lmax: int | None = None) -> AtomicReference:
         """A copy that sums over n <= nmax and l <= lmax. A limit that is left out stays as it is.
@@ -142,9 +123,6 @@ class AtomicReference(GridReference):
     def representation(self, shell: int) -> Array:
         return rotation_operators(int(self.shell_l[shell]))
 
-    def potential_of(self, multipole: int, charges: Array) -> Array:
-        return self.mesh.kernel(multipole) @ charges
-
     def lda(self) -> tuple[Array, Array, Array]:
         """Slater exchange and PW92 correlation, from libxc, for equal spin densities."""
         from pyscf.dft import libxc
@@ -154,18 +132,6 @@ class AtomicReference(GridReference):
         kernels = libxc.eval_xc("LDA_X,LDA_C_PW", spin_densities, spin=1, deriv=2)[2][0]
         same_spin, other_spin = kernels[:, 0], kernels[:, 1]
         return correlation, (same_spin + other_spin) / 2, (same_spin - other_spin) / 2
-
-    def _channel(self, l: int) -> Channel:
-        energies, orbitals = self.mesh.spectrum(l, self.potential)
-        ceiling = -self.species.tail_charge / (_ROOM * self.mesh.radius)
-        occupations = self.species.occupations
-        shells = []
-        for n, energy in enumerate(energies[: self.nmax and self.nmax - l].tolist(), start=l + 1):
-            name, electrons = f"{n}{L_LETTERS[l].lower()}", occupations.get((n, l), 0)
-            shells.append(
-                Shell(name, energy, 2 * l + 1, electrons, energy < ceiling or electrons > 0)
-            )
-        return Channel(energies, orbitals, shells)
 
 
 def checked_limits(species: Species, nmax: int | None, lmax: int) -> tuple[int | None, int]:

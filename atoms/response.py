@@ -13,17 +13,16 @@ tail, once the density has run out.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from atoms.orbitals import RadialOrbitals
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.constrained import constrained_minimum
+from pyscf_edft.grid.static_response import chi_s
 
-if TYPE_CHECKING:
-    from atoms.reference import AtomicReference
 
-
-def resolvents(atom: AtomicReference) -> Iterator[tuple[int, Array]]:
+def resolvents(atom: RadialOrbitals) -> Iterator[tuple[int, Array]]:
     """Each occupied shell i, with the matrix 2 f_i u_i G_i."""
     for (n, l), electrons in atom.species.occupations.items():
         channel, own = atom.channels[l], n - l - 1
@@ -33,9 +32,9 @@ def resolvents(atom: AtomicReference) -> Iterator[tuple[int, Array]]:
         yield atom.shell_index(n, l), 2 * electrons * channel.orbitals[:, [own]] * green
 
 
-def static_response(atom: AtomicReference) -> Array:
+def static_response(atom: RadialOrbitals) -> Array:
     """The change of the charge at each point with the potential at each point."""
-    return np.sum([matrix * atom.radial[:, shell] for shell, matrix in resolvents(atom)], axis=0)
+    return chi_s(atom.levels())
 
 
 def roughness(points: Array, ionisation: float) -> Array:
@@ -47,11 +46,6 @@ def roughness(points: Array, ionisation: float) -> Array:
     return slopes.T @ slopes + tail_slopes.T @ tail_slopes
 
 
-def solve_with_homo(atom: AtomicReference, matrix: Array, source: Array, shift: float) -> Array:
+def solve_with_homo(atom: RadialOrbitals, matrix: Array, source: Array, shift: float) -> Array:
     """The minimum of w.matrix.w / 2 - source.w among the w with <HOMO|w|HOMO> = shift."""
-    scale = 1 / np.sqrt(matrix.diagonal())  # its entries span many orders of magnitude
-    homo = scale * atom.radial[:, atom.homo] ** 2
-    norm = np.linalg.norm(homo)
-    border = homo[:, None] / norm
-    bordered = np.block([[matrix * np.outer(scale, scale), border], [border.T, np.zeros((1, 1))]])
-    return scale * np.linalg.solve(bordered, np.append(scale * source, shift / norm))[:-1]
+    return constrained_minimum(matrix, source, atom.radial[:, atom.homo] ** 2, shift)[0]

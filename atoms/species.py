@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pyscf.data.elements import ATOMIC_NAMES, ELEMENTS
 
-from pyscf_edft.errors import InputError, unknown
+from pyscf_edft.core.errors import InputError, unknown
 
 FILLING_ORDER = ((1, 0), (2, 0), (2, 1), (3, 0), (3, 1))  # (n, l)
 ELECTRON_COUNTS = (2, 3, 4, 10, 11, 12, 18)  # closed shells, or one s electron outside them

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from atoms import nist
 from atoms.reference import AtomicReference
-from pyscf_edft.report import WIDTH, Report
+from pyscf_edft.core.energies import KS
+from pyscf_edft.io.report import Report
+from pyscf_edft.io.rows import WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,9 +25,9 @@ def annotate(report: Report, atom: AtomicReference) -> None:
     report.notes.append(_potential_note(atom))
     if report.states:
         report.notes.append(_orbital_note(atom))
-    if any(state.reference is not None for state in report.states):
+    if any(state.exact is not None for state in report.states):
         report.notes.append(f"Experiment: {nist.CREDIT}.")
-    if unbound := [s.label for s in report.states if (s.energies["ks"] or 0) > atom.ionisation]:
+    if unbound := [s.label for s in report.states if (s.energies[KS] or 0) > atom.ionisation]:
         report.notes.append(f"Kohn-Sham energy above the ionisation limit: {', '.join(unbound)}.")
     report.extra["kohn_sham"] = {
         "source": origin.source,
@@ -68,7 +70,7 @@ class GroundStateReport(Report):
             f"{atom.name} has no excited state below its detachment threshold: its potential has "
             "no Coulomb tail, and binds no orbital but the occupied one."
         )
-        report = cls(atom.name, [], "ks", notes=[reason], warnings=list(atom.warnings))
+        report = cls(atom.name, [], KS, notes=[reason], warnings=list(atom.warnings))
         annotate(report, atom)
         return report
 
@@ -76,7 +78,7 @@ class GroundStateReport(Report):
     def columns(self) -> list[str]:
         return []
 
-    def table(self, unit: str = "eV") -> str:
+    def table(self, unit: str = "eV", all_columns: bool = False) -> str:
         return "\n".join(textwrap.fill(note, WIDTH) for note in self.notes)
 
 

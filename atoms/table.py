@@ -9,11 +9,11 @@ import numpy as np
 from atoms.reference import AtomicReference
 from atoms.species import Species
 from atoms.tail import continued
-from pyscf_edft.arrays import Array
-from pyscf_edft.columns import read_columns, read_text
-from pyscf_edft.errors import InputError, unknown, whole_number
-from pyscf_edft.storage import PathLike
-from pyscf_edft.text import plain
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, unknown, whole_number
+from pyscf_edft.core.text import plain
+from pyscf_edft.io.storage import PathLike
+from pyscf_edft.io.tables import read_table, read_text
 
 Columns = str | Sequence[str | None] | Mapping[str, int]
 
@@ -37,7 +37,7 @@ def from_table(
     `ionisation` (Hartree) sets the potential's constant, for a table that ends too soon to show it.
     """
     species = Species.named(atom)
-    table = read_columns(path)
+    table = read_table(path)
     positions = _positions(path, columns, table.shape[1])
     table = _ascending(path, table, positions["r"])
     named = {name: table[:, position] for name, position in positions.items()}

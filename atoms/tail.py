@@ -13,8 +13,8 @@ from atoms.mesh import Mesh
 from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, positive_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, positive_number
 
 # Radii are marked by the electrons outside them. No density fixes a potential past the last.
 _TOO_SHORT, _VALENCE, _TAIL_BEGINS, _TAIL_ENDS = 0.25, 0.05, 1e-3, 1e-8

@@ -16,9 +16,9 @@ import model1d
 from atoms import nist
 from model1d.presets import PRESETS
 from pyscf_edft import QDDEC
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.model_space import THRESHOLD
-from pyscf_edft.reference import Reference
 
 SYSTEMS = ("He", "Li+", "Li", "Be", "B+", "Mg", "hooke", "flat-box")
 COLUMNS = ("eexx", "pt2", "pt2-oep", "qd-eexx", "qd-pt2", "qd-pt2-oep", "qd-anchored")

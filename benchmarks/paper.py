@@ -20,9 +20,10 @@ import atoms.paper
 import model1d
 from atoms.nist import TERMS
 from model1d.orbitals import lowest_orbitals
-from pyscf_edft import DEC, DECPT2, convergence, plots
+from pyscf_edft import DEC, DECPT2, convergence
 from pyscf_edft.grid.response import comparison_columns, tddft
 from pyscf_edft.grid.weight_derivative import weight_derivative_term
+from pyscf_edft.io import plots
 
 
 @cache

@@ -21,11 +21,11 @@ from pyscf.data import nist
 from quest_tda import tda_states
 
 import pyscf_edft
-from pyscf_edft.engine.configurations import moved
+from pyscf_edft.core.configurations import moved
+from pyscf_edft.core.text import plain
 from pyscf_edft.engine.model_space import THRESHOLD
-from pyscf_edft.molecule.fitting import fitting_basis
-from pyscf_edft.molecule.xyz import read_xyz
-from pyscf_edft.text import plain
+from pyscf_edft.io.xyz import read_xyz
+from pyscf_edft.molecule.integrals.fitting import fitting_basis
 
 KINDS = ("valence", "Rydberg", "double")
 COMPACT = 13.0  # bohr²: a state whose <r²> grows by less is plainly valence

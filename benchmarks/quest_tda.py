@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from pyscf_edft.molecule.exchange import Interaction
 from pyscf_edft.molecule.quadrature import unique_points
-from pyscf_edft.molecule.shells import average
+from pyscf_edft.molecule.symmetry.shells import average
 
 CORE = -5.0  # Hartree
 ROOTS = 80

@@ -9,6 +9,7 @@ from model1d.presets import PRESETS, ct_box, flat_box, hooke
 from model1d.reference import KohnSham
 from model1d.spectrum import Spectrum, solve
 from model1d.system import System
+from pyscf_edft.base import released
 
 __all__ = [
     "PRESETS",
@@ -27,3 +28,5 @@ __all__ = [
     "hooke",
     "solve",
 ]
+
+released.serve(__name__)

@@ -17,11 +17,12 @@ from model1d.presets import PRESETS
 from model1d.reference import KohnSham
 from model1d.spectrum import MAX_STATES
 from model1d.system import System
-from pyscf_edft import command
-from pyscf_edft.columns import parse_number
+from pyscf_edft.cli import command
+from pyscf_edft.cli.parser import Parser
+from pyscf_edft.core.errors import InputError, unknown
 from pyscf_edft.engine.assignment import MIXED
-from pyscf_edft.errors import InputError, unknown
-from pyscf_edft.report import Report
+from pyscf_edft.io.report import Report
+from pyscf_edft.io.tables import parse_number
 
 _INTERACTIONS: dict[str, Callable[..., Interaction]] = {
     "soft-coulomb": SoftCoulomb,
@@ -31,7 +32,7 @@ _INTERACTIONS: dict[str, Callable[..., Interaction]] = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = command.Parser(
+    parser = Parser(
         "edft-1d", "Two electrons in one dimension: DEC beside the exact excitation energies."
     )
     parser.add_argument("system", help=f"{', '.join(PRESETS)}, or a file with the columns x and v")

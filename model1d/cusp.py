@@ -13,18 +13,18 @@ import numpy as np
 from scipy.linalg import eigh
 
 from model1d.orbitals import Orbitals, lowest_orbitals
-from model1d.pairs import Pairs, Symmetry
+from model1d.pairs import Pairs, Sector
 from model1d.quadrature import Quadrature, quadratures
 from model1d.state import State
 from model1d.system import System
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 TOLERANCE = 1e-8  # Hartree
 _LINEAR_DEPENDENCE = 1e-10
 
 
 def cusped_states(
-    system: System, symmetries: list[Symmetry], nstates: int, size: int, limit: int
+    system: System, symmetries: list[Sector], nstates: int, size: int, limit: int
 ) -> list[State]:
     """The lowest `nstates` states of these symmetries, from `size` to `limit` orbitals."""
     states = _in_orbitals(system, symmetries, nstates, size)
@@ -36,9 +36,7 @@ def cusped_states(
     return [replace(state, error=error) for state in states]
 
 
-def _in_orbitals(
-    system: System, symmetries: list[Symmetry], nstates: int, size: int
-) -> list[State]:
+def _in_orbitals(system: System, symmetries: list[Sector], nstates: int, size: int) -> list[State]:
     orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, size, system.symmetric)
     contact, sign = quadratures(orbitals.vectors, system.potential_of, _signed_sum)
     states = []

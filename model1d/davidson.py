@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 MAX_CYCLE = 300
 

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from model1d.orbitals import Orbitals, lowest_orbitals
 from model1d.system import System
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.grid.static_response import chi_s
 
 _SPLINES = 150
 _DAMPING = 1e-11  # of the largest response
@@ -46,7 +47,8 @@ def invert_ensemble(
         gradient = splines.T @ current.excess
         if abs(gradient).max() < _TOLERANCE:
             break
-        response = _response(orbitals(current.potential, 2 * _SPLINES), filling, splines)
+        many = orbitals(current.potential, 2 * _SPLINES)
+        response = -chi_s([(many.energies, many.vectors, filling)], splines, definite=True)
         response += _DAMPING * response.max() * np.eye(len(response))
         step = splines @ np.linalg.solve(response, gradient)
         if system.symmetric:
@@ -70,14 +72,3 @@ def _splines(charge: Array) -> sparse.csr_array:
         return sparse.csr_array(np.eye(last - first + 1)[places - first])
     knots = np.pad(np.linspace(first, last, _SPLINES - 2), 3, "edge")
     return BSpline.design_matrix(places.astype(float), knots, 3)
-
-
-def _response(orbitals: Orbitals, filling: Array, splines: sparse.csr_array) -> Array:
-    """Minus the Kohn-Sham response between splines, made positive where occupations invert."""
-    filling = np.pad(filling, (0, len(orbitals) - len(filling)))
-    response = np.zeros((splines.shape[1],) * 2)
-    for p in range(np.flatnonzero(filling)[-1] + 1):
-        elements = splines.T @ (orbitals.vectors[:, [p]] * orbitals.vectors[:, p + 1 :])
-        gaps = np.maximum(orbitals.energies[p + 1 :] - orbitals.energies[p], 1e-12)
-        response += elements * (2 * abs(filling[p] - filling[p + 1 :]) / gaps) @ elements.T
-    return response

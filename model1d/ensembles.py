@@ -16,9 +16,9 @@ from model1d.pairing import partners
 from model1d.reference import KohnSham
 from model1d.spectrum import most_states, solve
 from model1d.system import System, real_array
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, whole_number
 from pyscf_edft.ensemble import Ensemble, gok_weights
-from pyscf_edft.errors import InputError, whole_number
 
 _ACCEPTED_RESIDUAL = 1e-5  # electrons
 
@@ -54,7 +54,7 @@ class InvertedEnsemble(Ensemble):
                 self.residual,
             )
         orbitals = lowest_orbitals(
-            self.potential, system.spacing, len(ks.spectrum), system.symmetric
+            self.potential, system.spacing, len(ks.eigenstates), system.symmetric
         )
         super().__init__(KohnSham(system, self.potential, orbitals, ks.norb), states, weights)
         self.e_kin = self.e_ks - float(self.potential @ charge)

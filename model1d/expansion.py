@@ -8,11 +8,11 @@ import numpy as np
 
 from model1d.davidson import davidson
 from model1d.orbitals import MAX_ORBITALS, Orbitals, lowest_orbitals
-from model1d.pairs import Pairs, Symmetry
+from model1d.pairs import Pairs, Sector
 from model1d.quadrature import Quadrature, quadratures
 from model1d.state import State
 from model1d.system import System
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 TOLERANCE = 1e-9  # Hartree
 _VECTOR_TOLERANCE = 1e-8
@@ -23,7 +23,7 @@ class _Block:
     """The Hamiltonian of one symmetry."""
 
     def __init__(
-        self, orbitals: Orbitals, integrals: Quadrature, symmetry: Symmetry, nstates: int
+        self, orbitals: Orbitals, integrals: Quadrature, symmetry: Sector, nstates: int
     ) -> None:
         self.pairs = pairs = Pairs(orbitals, symmetry)
         self.integrals = integrals
@@ -70,11 +70,11 @@ class _Block:
 
 
 def expanded_states(
-    system: System, symmetries: list[Symmetry], nstates: int, size: int
+    system: System, symmetries: list[Sector], nstates: int, size: int
 ) -> list[State]:
     """The lowest `nstates` states of these symmetries or more, from at least `size` orbitals."""
     limit = min(len(system.points), MAX_ORBITALS)
-    vectors: dict[Symmetry, Array] = {}
+    vectors: dict[Sector, Array] = {}
     while True:
         size = limit if 1.2 * size > limit else size
         states = _in_orbitals(system, symmetries, nstates, size, vectors)
@@ -85,10 +85,10 @@ def expanded_states(
 
 def _in_orbitals(
     system: System,
-    symmetries: list[Symmetry],
+    symmetries: list[Sector],
     nstates: int,
     size: int,
-    vectors: dict[Symmetry, Array],
+    vectors: dict[Sector, Array],
 ) -> list[State]:
     """The states within `size` orbitals. `vectors` holds the last solution, and gets the new."""
     orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, size, system.symmetric)

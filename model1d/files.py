@@ -6,17 +6,17 @@ import numpy as np
 
 from model1d.interactions import Interaction
 from model1d.system import System
-from pyscf_edft.arrays import Array
-from pyscf_edft.columns import read_columns
-from pyscf_edft.errors import InputError, whole_number
-from pyscf_edft.storage import PathLike
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.io.storage import PathLike
+from pyscf_edft.io.tables import read_table
 
 
 def from_file(
     path: PathLike, interaction: Interaction | None = None, columns: tuple[int, int] | None = None
 ) -> System:
     """The first and last rows are the walls. `columns` says where x and v are, counting from 1."""
-    table = read_columns(path)
+    table = read_table(path)
     width = table.shape[1]
     if columns is None and width > 2:
         raise InputError(

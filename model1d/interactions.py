@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, positive_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, positive_number
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from model1d.spectrum import Spectrum, solve
 from model1d.state import State
 from model1d.system import System
 from model1d.tails import SCALE
-from pyscf_edft.arrays import Array, Mask
+from pyscf_edft.core.arrays import Array, Mask
 
 CONTACT_ORBITALS = 200
 _LEAST_ORBITALS = 64
@@ -72,7 +72,7 @@ def _hxc_potential(ground: State, amplitude: Array) -> tuple[Array, Mask]:
 
 def _tail_warnings(ks: KohnSham, doubt: Array) -> list[str]:
     """A warning if the uncertainty of v_s, `doubt`, could move a low orbital."""
-    shifts = doubt[:, None] * ks.spectrum.vectors[:, :_WATCHED_ORBITALS] ** 2
+    shifts = doubt[:, None] * ks.eigenstates.vectors[:, :_WATCHED_ORBITALS] ** 2
     affected = np.flatnonzero(shifts.sum(axis=0) > _ACCEPTED_SHIFT)
     if not len(affected):
         return []

@@ -7,8 +7,8 @@ import numpy as np
 from pyscf.dft import libxc
 
 from model1d.interactions import Interaction, SoftCoulomb
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
 
 # libxc's beta is the root of alpha. For any beta but 0.5 and 1 it ends the whole process.
 _ALPHAS = (0.25, 1.0)

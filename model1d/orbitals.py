@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices
 
 MAX_ORBITALS = 800
 

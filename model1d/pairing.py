@@ -1,6 +1,7 @@
 """Each Kohn-Sham state with the exact state that it stands for, by symmetry and overlap."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from model1d.reference import KohnSham
 from model1d.spectrum import Spectrum, most_states, solve
 from model1d.state import State
 from pyscf_edft import DEC
+from pyscf_edft.core.energies import KS
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.engine.assignment import MIXED, assign
-from pyscf_edft.errors import InputError
 
 _RIVALS = 20  # orbitals beyond the highest one asked about, whose pairs compete for exact states
 _LEAST_WEIGHT = 0.02
@@ -33,8 +35,8 @@ class Partner:
 
 def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
     """By label, the partner of each Kohn-Sham state that has one in `exact`."""
-    size = min(len(ks.spectrum), highest + _RIVALS)
-    whole = ks.spectrum
+    size = min(len(ks.eigenstates), highest + _RIVALS)
+    whole = ks.eigenstates
     orbitals = Orbitals(whole.energies[:size], whole.vectors[:, :size], whole.parities[:size])
     found = {}
     for symmetry in symmetries(ks.system.symmetric, None):
@@ -62,14 +64,14 @@ def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | No
 
     Without `exact`, as many exact states are solved for as it takes.
     """
-    ks = dec.reference
-    if not isinstance(ks, KohnSham):
+    if dec.reference.kind != "1D model":
         raise InputError("exact partners need a calculation on model1d.exact_ks(system)")
+    ks = cast(KohnSham, dec.reference)
     highest = 1 + max(shell for each in dec.multiplets for shell, _ in each.configuration)
     spins = set(dec.multiplicity.tolist())
     singlet = None if len(spins) > 1 else spins == {1}
     limit = most_states(ks.system, singlet)
-    count = _states_below(ks, dec.energies["ks"].max(), spins) + 2
+    count = _states_below(ks, dec.energies[KS].max(), spins) + 2
     while True:
         spectrum = exact or solve(ks.system, min(count, limit), singlet, dec.verbose)
         found = partners(ks, spectrum, highest)
@@ -80,6 +82,6 @@ def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | No
 
 
 def _states_below(ks: KohnSham, excitation: float, multiplicities: set[int]) -> int:
-    gaps = ks.spectrum.energies - ks.spectrum.energies[0]
+    gaps = ks.eigenstates.energies - ks.eigenstates.energies[0]
     below = np.add.outer(gaps, gaps) <= excitation + 1e-9
     return sum(int(np.triu(below, spin == 3).sum()) for spin in multiplicities)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from model1d.orbitals import Orbitals
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices
 
-Symmetry = tuple[int, int]  # the multiplicity and the parity
+Sector = tuple[int, int]  # the multiplicity and the parity
 
 
 class Pairs:
     """The pairs i <= j of one symmetry, by j. More orbitals only add pairs at the end."""
 
-    def __init__(self, orbitals: Orbitals, symmetry: Symmetry) -> None:
+    def __init__(self, orbitals: Orbitals, symmetry: Sector) -> None:
         multiplicity, parity = symmetry
         self.size = len(orbitals)
         self.sign = 1 if multiplicity == 1 else -1
@@ -36,7 +36,7 @@ class Pairs:
         return self.norms[chosen] * (matrices[..., i, j] + self.sign * matrices[..., j, i])
 
 
-def symmetries(symmetric: bool, singlet: bool | None) -> list[Symmetry]:
+def symmetries(symmetric: bool, singlet: bool | None) -> list[Sector]:
     """The symmetries among which states are sought."""
     spins = (1, 3) if singlet is None else (1,) if singlet else (3,)
     return [(spin, parity) for spin in spins for parity in ((1, -1) if symmetric else (1,))]

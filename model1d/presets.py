@@ -7,8 +7,8 @@ import numpy as np
 
 from model1d.interactions import Contact, SoftCoulomb
 from model1d.system import MIN_POINTS, System, require_size
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import whole_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import whole_number
 
 
 def hooke(points: int = 20001) -> System:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lu_factor, solve_triangular
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 
 _PROBES = 4  # random products, left out of the fit to test it
 _TOLERANCE = 1e-10

@@ -8,12 +8,14 @@ import numpy as np
 
 from model1d.orbitals import MAX_ORBITALS, Orbitals, lowest_orbitals
 from model1d.system import System
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, whole_number
-from pyscf_edft.grid.reference import Channel, GridReference
-from pyscf_edft.groups import NO_SYMMETRY, PARITY
-from pyscf_edft.notation import PairNotation
-from pyscf_edft.reference import Shell
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.energies import Kind
+from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.groups import NO_SYMMETRY, PARITY
+from pyscf_edft.core.notation import PairNotation
+from pyscf_edft.core.shells import Shell
+from pyscf_edft.grid.orbitals import Channel
+from pyscf_edft.grid.reference import GridReference
 
 
 class KohnSham(GridReference):
@@ -24,26 +26,30 @@ class KohnSham(GridReference):
     """
 
     def __init__(
-        self, system: System, potential: Array, spectrum: Orbitals, norb: int | None = None
+        self, system: System, potential: Array, eigenstates: Orbitals, norb: int | None = None
     ) -> None:
-        self.system, self.potential, self.spectrum = system, potential, spectrum
+        self.system, self.potential, self.eigenstates = system, potential, eigenstates
         self.name, self.notation = system.name, PairNotation()
         self.group = PARITY if system.symmetric else NO_SYMMETRY
         self.warnings: list[str] = []
         self.converged = True
-        energies = spectrum.energies[:norb].tolist()
+        energies = eigenstates.energies[:norb].tolist()
         shells = [Shell(str(n + 1), energy, 1, 2 * (n == 0)) for n, energy in enumerate(energies)]
-        hx_potential = system.potential_of(spectrum.vectors[:, :1] ** 2)[:, 0]
+        hx_potential = system.potential_of(eigenstates.vectors[:, :1] ** 2)[:, 0]
         super().__init__(
             system.points,
             np.full(len(system.points), system.spacing),
-            [Channel(spectrum.energies, spectrum.vectors, shells)],
+            [Channel(eigenstates.energies, eigenstates.vectors, shells)],
             hx_potential,
             potential - system.vext[1:-1] - hx_potential,
         )
 
     def __repr__(self) -> str:
         return f"<KohnSham {self.name}: {self.norb} orbitals on {len(self.system.x)} points>"
+
+    @property
+    def kind(self) -> Kind:
+        return "1D model"
 
     @property
     def norb(self) -> int:
@@ -66,22 +72,24 @@ class KohnSham(GridReference):
     def orbital_energy(self, orbital: int | str) -> float:
         """The eigenvalue of an orbital, counted from 1 as in the labels."""
         name = str(orbital).strip()
-        if not name.isdecimal() or not 1 <= int(name) <= len(self.spectrum):
-            raise InputError(f"orbitals are numbered 1 to {len(self.spectrum)}, not {orbital!r}")
-        return float(self.spectrum.energies[int(name) - 1])
+        if not name.isdecimal() or not 1 <= int(name) <= len(self.eigenstates):
+            raise InputError(f"orbitals are numbered 1 to {len(self.eigenstates)}, not {orbital!r}")
+        return float(self.eigenstates.energies[int(name) - 1])
 
     def truncate(self, norb: int) -> KohnSham:
         """A copy whose sums run over the lowest `norb` orbitals. The potentials do not change."""
-        spectrum = self.spectrum
-        if checked_norb(self.system, norb) > len(spectrum):
-            spectrum = kohn_sham_orbitals(self.system, self.potential, norb, spectrum.vectors[:, 0])
-        other = KohnSham(self.system, self.potential, spectrum, norb)
+        eigenstates = self.eigenstates
+        if checked_norb(self.system, norb) > len(eigenstates):
+            eigenstates = kohn_sham_orbitals(
+                self.system, self.potential, norb, eigenstates.vectors[:, 0]
+            )
+        other = KohnSham(self.system, self.potential, eigenstates, norb)
         for name in ("hx_potential", "c_potential", "e_tot", "verbose", "warnings", "converged"):
             setattr(other, name, getattr(self, name))
         return other
 
     def representation(self, shell: int) -> Array:
-        characters = [1.0, self.spectrum.parities[shell]] if self.system.symmetric else [1.0]
+        characters = [1.0, self.eigenstates.parities[shell]] if self.system.symmetric else [1.0]
         return np.reshape(characters, (-1, 1, 1))
 
     def potential_of(self, multipole: int, charges: Array) -> Array:

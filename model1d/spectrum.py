@@ -9,12 +9,12 @@ from pyscf import lib
 from model1d import cusp, expansion
 from model1d.interactions import Contact
 from model1d.orbitals import MAX_ORBITALS, lowest_orbitals
-from model1d.pairs import Pairs, Symmetry, symmetries
+from model1d.pairs import Pairs, Sector, symmetries
 from model1d.state import State
 from model1d.system import System
 from model1d.tails import Amplitude, ground_amplitude
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, spin_choice, whole_number
 
 MAX_STATES = 100
 _ACCEPTED_ERROR = 1e-6  # Hartree
@@ -66,8 +66,7 @@ def solve(
     """The ground state and `nstates` excited ones: singlets, triplets or, by default, both."""
     if not isinstance(system, System):
         raise InputError(f"expected a model1d.System, not {type(system).__name__}")
-    if singlet not in (True, False, None):
-        raise InputError(f"singlet must be True, False or None, not {singlet!r}")
+    spin_choice("singlet", singlet)
     nstates = whole_number("nstates", nstates, 0)
     if nstates > (limit := most_states(system, singlet)):
         raise InputError(
@@ -99,7 +98,7 @@ def most_states(system: System, singlet: bool | None) -> int:
     return min(MAX_STATES, {True: singlets, False: triplets, None: singlets + triplets}[singlet])
 
 
-def _lowest(system: System, wanted: list[Symmetry], count: int) -> list[State]:
+def _lowest(system: System, wanted: list[Sector], count: int) -> list[State]:
     points = len(system.points)
     needed = _orbitals_needed(system, wanted, count)
     if not isinstance(system.interaction, Contact):
@@ -120,7 +119,7 @@ def _lowest(system: System, wanted: list[Symmetry], count: int) -> list[State]:
     return expansion.expanded_states(system, wanted, count, points)
 
 
-def _orbitals_needed(system: System, wanted: list[Symmetry], count: int) -> int:
+def _orbitals_needed(system: System, wanted: list[Sector], count: int) -> int:
     """How many orbitals the lowest `count` states would occupy without the interaction."""
     orbitals = lowest_orbitals(system.vext[1:-1], system.spacing, count + 1, system.symmetric)
     blocks = [Pairs(orbitals, symmetry) for symmetry in wanted]

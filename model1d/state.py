@@ -12,8 +12,8 @@ import numpy as np
 
 from model1d.orbitals import Orbitals
 from model1d.system import System
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError, whole_number
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, whole_number
 
 MAX_WAVEFUNCTION_POINTS = 5001
 _BLOCK = 64  # points

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from model1d.interactions import Contact, Interaction, SoftCoulomb
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
 
 MIN_POINTS = 5
 MAX_POINTS = 20001

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from model1d.state import State
-from pyscf_edft.arrays import Array, Mask
+from pyscf_edft.core.arrays import Array, Mask
 
 SCALE = 1e280  # of the amplitudes, so that the whole range of a float is there to decay into
 _MAX_BAND = 25_000_000  # numbers

@@ -1,4 +1,4 @@
-from pyscf_edft.molecule.cli import main
+from pyscf_edft.cli.molecule import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import zeta
 
-from pyscf_edft.arrays import Array, Mask
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.core.energies import EEXX_VC
+from pyscf_edft.core.errors import InputError, whole_number
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.second_order import second_order
-from pyscf_edft.errors import InputError, whole_number
 from pyscf_edft.grid.reference import GridReference
-from pyscf_edft.groups import RotationGroup
 
 _MOST_STEPS = 40  # by default; a longer curve has fewer steps than shells
 _POWERS = np.array([4, 6])
@@ -48,10 +48,7 @@ class Extrapolation:
 def in_orbitals(dec: DEC, counts: Sequence[int] | None = None) -> Curve:
     """The curve for the lowest `counts` shells: by n and then l in an atom, else by energy."""
     reference = dec.reference
-    order = np.argsort(reference.shell_energies, kind="stable")
-    if isinstance(reference, GridReference):
-        l = reference.shell_l
-        order = np.lexsort((l, np.arange(len(l)) - np.searchsorted(l, l) + l))
+    order = reference.shell_order()
     place = np.argsort(order)
     least = int(place[reference.shell_electrons > 0].max()) + 1
     if counts is None:
@@ -94,10 +91,9 @@ def _limit(values: Array, powers: Array) -> Array:
 
 
 def _atom(dec: DEC) -> GridReference:
-    reference = dec.reference
-    if not isinstance(reference, GridReference) or not isinstance(reference.group, RotationGroup):
+    if dec.reference.kind not in ("atom", "light atom"):
         raise InputError("convergence in l is for radial atoms; use in_orbitals")
-    return reference
+    return dec.reference.as_grid("convergence in l")
 
 
 def _curve(dec: DEC, steps: list[int], names: list[str], cuts: Mask) -> Curve:
@@ -107,5 +103,5 @@ def _curve(dec: DEC, steps: list[int], names: list[str], cuts: Mask) -> Curve:
         needed = dec.reference.shell_electrons > 0
         needed[[shell for shell, _ in state.configuration]] = True
         e2[~cuts[:, needed].all(axis=1), n] = np.nan
-    energies = dec.energies["eexx+vc"] + e2[:, 1:] - e2[:, :1]
+    energies = dec.energies[EEXX_VC] + e2[:, 1:] - e2[:, :1]
     return Curve(list(dec.labels), steps, names, energies, e2[:, 0])

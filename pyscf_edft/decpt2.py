@@ -7,70 +7,77 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.base.options import option
+from pyscf_edft.core.energies import EEXX, EEXX_EC, EEXX_VC, PT2, PT2_FULL, PT2_NOSINGLES, PT2_OEP
+from pyscf_edft.core.result import Findings
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, second_order
 from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.grid.pt2_potential import pt2_potential
+from pyscf_edft.grid.reference import GridReference
 from pyscf_edft.grid.weight_derivative import weight_derivative_term
 
 
 class DECPT2(DEC):
-    """`DEC` and its second order.
+    """`DEC` and its second order. `e` is the column `pt2`.
 
-    Further options, for atoms and 1D models:
-        vc: "oep" adds the column `pt2-oep`, which pairs E2 with its own potential, and makes it
-            `e`. This is an extension of the paper.
-        weight_derivative: True adds the column `pt2-full`, with the term of the paper's Appendix B.
-
-    Further result:
-        e2_ground: the second-order energy of the ground state.
+    With `vc="oep"` it is `pt2-oep`, which pairs the second-order energy with its own potential.
+    That is an extension of the paper.
     """
 
-    _keys = {"weight_derivative"}
-    _options: tuple[str, ...] = (*DEC._options, "weight_derivative")
+    name = "decpt2"
     _vc_names: tuple[str, ...] = (*DEC._vc_names, "oep")
-    weight_derivative = False
+
+    weight_derivative: bool = option(
+        False,
+        "add the term of the paper's Appendix B, for an atom or a 1D model",
+        flag="--weight-derivative",
+        action="store_true",
+    )
 
     @property
-    def column(self) -> str:
-        return "pt2-oep" if self._uses_oep else "pt2"
-
-    @property
-    def e2_ground(self) -> float:
-        return float(self._finished().details["e2_ground"])
+    def e2_ground(self) -> float | None:
+        """The second-order energy of the ground state, in Hartree."""
+        return self._finished().e2_ground
 
     @property
     def _uses_oep(self) -> bool:
         return isinstance(self.vc, str) and self.vc == "oep"
 
-    def _columns(self, multiplets: list[Multiplet]) -> dict[str, Array]:
-        columns = super()._columns(multiplets)
+    def _own_column(self) -> str:
+        return PT2_OEP if self._uses_oep else PT2
+
+    def _compute(self) -> Findings:
+        return self._add_second_order(super()._compute(), self._with_pt2_potential())
+
+    def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
+        """`consistent` is the reference with E2's own potential, if that is asked for."""
         full_term = weight_derivative_term(self) if self.weight_derivative else None
-        states = [self.ground, *multiplets]
+        states = [self.ground, *self.multiplets]
         results = second_order(self.catalogue, states)
+        self._warn_of_intruders(states, [result.neighbours for result in results])
         e2 = np.array([result.energy[0] for result in results])
         e2_without_singles = np.array([result.without_singles[0] for result in results])
-        self.details["e2_ground"] = float(e2[0])
-        columns["eexx+ec"] = columns["eexx"] + e2[1:] - e2[0]
-        columns["pt2"] = columns["eexx+vc"] + e2[1:] - e2[0]
-        columns["pt2-nosingles"] = (
-            columns["eexx+vc"] + e2_without_singles[1:] - e2_without_singles[0]
-        )
-        self._warn_of_intruders(states, [result.neighbours for result in results])
-        if self._uses_oep:
-            columns["pt2-oep"] = columns["eexx+ec"] - self._solve_for_potential(multiplets)
+        columns = {
+            EEXX_EC: first.energies[EEXX] + e2[1:] - e2[0],
+            PT2: first.energies[EEXX_VC] + e2[1:] - e2[0],
+            PT2_NOSINGLES: first.energies[EEXX_VC] + e2_without_singles[1:] - e2_without_singles[0],
+        }
+        if consistent is not None:
+            levels = consistent.c_potential @ consistent.radial**2
+            changes = [sum(n * levels[s] for s, n in m.configuration) for m in self.multiplets]
+            columns[PT2_OEP] = columns[EEXX_EC] - changes
         if full_term is not None:
-            columns["pt2-full"] = columns["pt2"] + full_term
-        return columns
+            columns[PT2_FULL] = columns[PT2] + full_term
+        return first.adding(columns, e2_ground=float(e2[0]))
 
-    def _solve_for_potential(self, multiplets: list[Multiplet]) -> Array:
-        """Find v_c = δE2/δn, and return its Δ<V_c>."""
-        grid = self._grid("vc='oep'")
-        self._consistent = grid.with_correlation(pt2_potential(grid, self.catalogue))
-        levels = self._consistent.c_potential @ grid.radial**2
-        return np.array([sum(n * levels[s] for s, n in each.configuration) for each in multiplets])
+    def _with_pt2_potential(self) -> GridReference | None:
+        """The reference with v_c = δE2/δn, if `vc` asks for it."""
+        if not self._uses_oep:
+            return None
+        grid: GridReference = self.reference.as_grid("vc='oep'")
+        return grid.with_correlation(pt2_potential(grid, self.catalogue))
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         for state, near in zip(states, neighbours, strict=True):
@@ -87,7 +94,7 @@ class DECPT2(DEC):
             else f"its coupling is {neighbours[worst]:.3g} times its gap"
         )
         intruder = reference.notation.configuration(reference, worst)
-        self._warn(
+        self.warn(
             f"second order is unreliable for {self._label(state)}: "
             f"the intruder is {intruder}, and {cause}; {advice}"
         )

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.second_order import second_order
-from pyscf_edft.errors import InputError
 from pyscf_edft.grid.ensemble_exchange import ensemble_hx_potential
 from pyscf_edft.grid.pair_density import occupations
 from pyscf_edft.grid.reference import GridReference
@@ -113,14 +113,14 @@ class Ensemble:
     def e_c_pt2(self) -> float:
         """E_c,w^PT2, the paper's Eq. 15. A molecule keeps its ground state's V_Hx for V_Hx,w."""
         catalogue = self._catalogue
-        if isinstance(self.reference, GridReference):
-            reference = copy.copy(self.reference)
+        if self.reference.has_grid:
+            reference = copy.copy(self._grid("e_c_pt2"))
             reference.hx_potential = self.hx_potential
             catalogue = Catalogue(reference, catalogue.free, catalogue.max_memory)
         sums = second_order(catalogue, [catalogue.ground, *catalogue.named(self.labels[1:])])
         return float(self._shares @ [each.energy[0] for each in sums])
 
     def _grid(self, feature: str) -> GridReference:
-        if not isinstance(self.reference, GridReference):
+        if not self.reference.has_grid:
             raise InputError(f"{feature} is for atoms and 1D models; a molecule has `occupations`")
-        return self.reference
+        return self.reference.as_grid(feature)

@@ -6,58 +6,70 @@ This is an extension of the paper. The Hamiltonian is in `engine.effective`.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.base.options import option
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.energies import QD_ANCHORED, QD_EEXX, QD_PT2, QD_PT2_OEP
+from pyscf_edft.core.errors import InputError, positive_number
+from pyscf_edft.core.result import Findings, thawed
 from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.effective import EffectiveHamiltonian, Root, effective_hamiltonians
 from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, is_within_limits
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
-from pyscf_edft.errors import InputError, positive_number
+from pyscf_edft.grid.reference import GridReference
 
 
 class QDDEC(DECPT2):
     """`DECPT2`, and the columns `qd-eexx` and `qd-pt2`, which is `e`.
 
-    Further options:
-        threshold: the coupling over gap above which a configuration joins a model space.
-        spaces: model spaces as lists of labels of one symmetry, such as [["2p2 1D", "2s3d 1D"]].
-            They are taken as they are; a state in none of them gets an automatic space.
-        anchor: True adds the column `qd-anchored` and makes it `e`. It places the ground state
-            at -ε_HOMO below the ion, so it is for references whose HOMO is the exact -I.
-        vc: "oep" adds the column `qd-pt2-oep`.
-
-    Further result:
-        composition: for each state, the weights of its model space's states, largest first.
+    `anchor` adds `qd-anchored` and makes it `e`. It places the ground state at -ε_HOMO below the
+    ion, so it is for references whose HOMO is the exact -I. `vc="oep"` adds `qd-pt2-oep`.
     """
 
-    _keys = {"threshold", "spaces", "anchor"}
-    _options: tuple[str, ...] = (*DECPT2._options, "threshold", "spaces", "anchor")
-    threshold = THRESHOLD
-    spaces: Sequence[Sequence[str]] | None = None
-    anchor = False
+    name = "qddec"
 
-    @property
-    def column(self) -> str:
-        return "qd-anchored" if self.anchor else "qd-pt2"
+    anchor: bool = option(
+        False,
+        "place the ground state by the exact ionisation energy, below the computed ion",
+        flag="--anchor",
+        action="store_true",
+    )
+    threshold: float = option(
+        THRESHOLD,
+        "the coupling over gap above which a configuration joins a model space",
+        partial(positive_number, infinite=True),
+        "--threshold",
+        type=float,
+        metavar="T",
+    )
+    spaces: Sequence[Sequence[str]] | None = option(
+        None,
+        "model spaces to take as they are, each as the labels of states of one symmetry",
+        flag="--space",
+        nargs="+",
+        action="append",
+        metavar="LABEL",
+    )
 
     @property
     def composition(self) -> list[dict[str, float]]:
-        return list(self._finished().details["composition"])
+        """For each state, the weights of its model space's states, largest first."""
+        return thawed(self._finished().composition)
 
-    @property
-    def converged(self) -> bool:
-        """Also whether every model space grew to its full size."""
-        return super().converged and bool(self.details["spaces_complete"])
+    def _own_column(self) -> str:
+        return QD_ANCHORED if self.anchor else QD_PT2
 
-    def _columns(self, multiplets: list[Multiplet]) -> dict[str, Array]:
-        count = len(multiplets)
-        states = [*multiplets, self.ground, *([self.catalogue.ionised()] if self.anchor else [])]
+    def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
+        count, ion = len(self.multiplets), [self.catalogue.ionised()] if self.anchor else []
+        states = [*self.multiplets, self.ground, *ion]
         models = self._model_spaces(states)
-        columns = super()._columns(multiplets)
+        plain = super()._add_second_order(first, consistent)
         solved, is_complete = effective_hamiltonians(self.catalogue, models)
 
         def roots(matrix: Callable[[EffectiveHamiltonian], Array]) -> list[Root]:
@@ -67,18 +79,17 @@ class QDDEC(DECPT2):
             return np.array([level.energy - levels[origin].energy for level in levels[:count]])
 
         own = roots(lambda h: h.pt2(self.catalogue.reference))
-        columns["qd-eexx"] = above(count, roots(lambda h: h.eexx))
-        columns["qd-pt2"] = above(count, own)
-        if self._uses_oep:
-            columns["qd-pt2-oep"] = above(count, roots(lambda h: h.pt2(self._consistent)))
+        columns = {QD_EEXX: above(count, roots(lambda h: h.eexx)), QD_PT2: above(count, own)}
+        if consistent is not None:
+            columns[QD_PT2_OEP] = above(count, roots(lambda h: h.pt2(consistent)))
         if self.anchor:
-            columns["qd-anchored"] = above(-1, own) + states[-1].ks
-        self._describe(solved, own, count)
+            columns[QD_ANCHORED] = above(-1, own) + states[-1].ks
         self._warn_of_spaces(states, solved, is_complete)
-        return columns
+        mixed = self._with_mixing(plain, solved[: count + 1], own[: count + 1])
+        converged = plain.converged and is_complete
+        return mixed.adding(columns, spaces_complete=is_complete, converged=converged)
 
     def _model_spaces(self, states: list[Multiplet]) -> list[ModelSpace]:
-        threshold = positive_number("threshold", self.threshold, infinite=True)
         given: dict[object, ModelSpace] = {}
         for labels in self.spaces or ():
             if isinstance(labels, str) or not labels:
@@ -93,22 +104,29 @@ class QDDEC(DECPT2):
                 raise InputError(f"a space is past a limit ({LIMITS}); give fewer states")
             given |= {member.key: model for member in members}
         return [
-            given.get(state.key) or ModelSpace.around(self.catalogue, [state], threshold)
+            given.get(state.key) or ModelSpace.around(self.catalogue, [state], self.threshold)
             for state in states
         ]
 
-    def _describe(self, solved: list[EffectiveHamiltonian], roots: list[Root], count: int) -> None:
-        """Compositions and line strengths. The ground state follows the `count` excited ones."""
-        compositions = []
-        for hamiltonian, root in zip(solved[: count + 1], roots, strict=False):
+    def _with_mixing(
+        self, found: Findings, solved: list[EffectiveHamiltonian], roots: list[Root]
+    ) -> Findings:
+        """Add compositions, and mix the line strengths. The ground state comes last."""
+        compositions, mixtures = [], []
+        for hamiltonian, root in zip(solved, roots, strict=True):
             shares = zip(map(self._label, hamiltonian.model.multiplets), root.weights, strict=True)
             compositions.append({k: float(w) for k, w in sorted(shares, key=lambda kw: -kw[1])})
-        self.details |= {"composition": compositions[:-1], "ground_composition": compositions[-1]}
-        if self.line_strengths is not None and self.ground.irrep.dimension == 1:
-            mixtures = [(h.model.multiplets, r.vector) for h, r in zip(solved, roots, strict=True)]
-            self.line_strengths = np.array(
-                [mixed_line_strength(self.reference, mixtures[count], m) for m in mixtures[:count]]
-            )
+            mixtures.append((hamiltonian.model.multiplets, root.vector))
+        strengths = found.line_strengths
+        if strengths is not None and self.ground.irrep.dimension == 1:
+            *excited, ground = mixtures
+            strengths = np.array([mixed_line_strength(self.reference, ground, m) for m in excited])
+        return replace(
+            found,
+            composition=tuple(compositions[:-1]),
+            ground_composition=compositions[-1],
+            line_strengths=strengths,
+        )
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         """The intruders of plain second order are what the model spaces take in."""
@@ -116,9 +134,8 @@ class QDDEC(DECPT2):
     def _warn_of_spaces(
         self, states: list[Multiplet], solved: list[EffectiveHamiltonian], is_complete: bool
     ) -> None:
-        self.details["spaces_complete"] = is_complete
         if not is_complete:
-            self._warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
+            self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
         for state, hamiltonian in zip(states, solved, strict=True):
             outside: Neighbours = {}
             for weight, near in zip(

@@ -1,29 +1,86 @@
-"""Imports point one way."""
+"""Imports point one way, those for typing and those inside functions included."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
+from pyscf_edft.base.released import PATHS
+from pyscf_edft.core.energies import ENERGIES
+
 ROOT = Path(__file__).parent.parent
+PACKAGES = ("pyscf_edft", "atoms", "model1d")
+METHODS = ("dec", "decpt2", "qddec", "ensemble", "convergence")
+LAYERS = [("core",), ("engine", "io"), ("grid", "molecule"), ("base",), METHODS, ("cli",)]
+HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for package in PACKAGES
+    for path in sorted((ROOT / package).rglob("*.py"))
+}
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("pyscf_edft", ("atoms", "model1d")),
-        ("atoms", ("model1d",)),
-        ("model1d", ("atoms",)),
-        ("pyscf_edft/engine", ("pyscf_edft.grid", "pyscf_edft.molecule", "pyscf_edft.dec")),
-    ],
-)
-def test_imports(folder, forbidden):
-    imported = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                imported.add(node.module)
-    assert "numpy" in imported
-    assert not {name for name in imported if name.startswith(forbidden)}
+def imported(module):
+    """The project's modules that a module imports."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names if each.name.startswith(PACKAGES))
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            for each in node.names if node.module.startswith(PACKAGES) else ():
+                whole = f"{node.module}.{each.name}"
+                yield whole if whole in TREES else node.module
+
+
+def may_import(module, other):
+    (package, part, *_), (other_package, other_part, *_) = (
+        module.split("."),
+        [*other.split("."), ""],
+    )
+    if package != "pyscf_edft":
+        return other_package in (package, "pyscf_edft")
+    if other_package != package or other_part not in HEIGHT:
+        return False
+    if part.startswith("__") or part == other_part or {part, other_part} <= set(METHODS):
+        return True
+    return HEIGHT[other_part] < HEIGHT[part]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_each_layer_imports_only_from_those_below(package):
+    pairs = [(m, other) for m in TREES if m.startswith(package) for other in imported(m)]
+    assert pairs
+    assert [pair for pair in pairs if not may_import(*pair)] == []
+
+
+def test_the_rule_can_fail():
+    assert not may_import("pyscf_edft.grid.response", "pyscf_edft.dec")
+    assert not may_import("pyscf_edft.io.report", "pyscf_edft.engine.catalogue")
+    assert not may_import("pyscf_edft.core.units", "atoms.mesh")
+    assert not may_import("atoms.cli", "model1d.system")
+
+
+def test_there_is_no_circle():
+    order = TopologicalSorter({module: set(imported(module)) for module in TREES}).static_order()
+    assert set(TREES) <= set(order)
+
+
+def test_the_top_holds_only_methods():
+    files = {path.stem for path in (ROOT / "pyscf_edft").glob("*.py")}
+    assert files == {"__init__", "__main__", *METHODS}
+
+
+def test_no_old_path_is_used():
+    old = {f"pyscf_edft{path}" for path, each in PATHS.items() if each.now}
+    assert old and not old & {other for module in TREES for other in imported(module)}
+
+
+def test_an_energy_is_named_in_one_file():
+    naming = {
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and node.value in ENERGIES
+    }
+    assert naming == {"pyscf_edft.core.energies"}

@@ -14,8 +14,9 @@ from itertools import product
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices, Mask
-from pyscf_edft.engine.configurations import ActiveSpace, Configuration, moved
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.configurations import Configuration, moved
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.determinants import Determinants
 
 NONE = -1  # in place of a shell, where a class has fewer than two holes or particles

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices
 
 MIXED = 0.2  # two states that each have this weight in the other's partner are mixed
 

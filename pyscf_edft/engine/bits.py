@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyscf_edft.arrays import Indices, Mask
+from pyscf_edft.core.arrays import Indices, Mask
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # any odd number without a pattern
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices, Mask
-from pyscf_edft.engine.configurations import GROUND, Configuration, is_possible, moved
-from pyscf_edft.reference import Reference
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.configurations import GROUND, Configuration, is_possible, moved
+from pyscf_edft.core.reference import Reference
 
 _MARGIN = 0.3
 _OPEN_EXCHANGE = 0.5

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 from pyscf import lib
 
-from pyscf_edft.arrays import Mask
+from pyscf_edft.core.arrays import Mask
+from pyscf_edft.core.configurations import GROUND, Configuration, moved
+from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.core.text import plain
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.candidates import candidates
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration, moved
 from pyscf_edft.engine.multiplets import Multiplet, ground_multiplet, multiplets_of
-from pyscf_edft.errors import InputError
-from pyscf_edft.reference import Reference
-from pyscf_edft.text import plain
 
 MAX_STATES = 1000
 MAX_CONFIGURATIONS = 20_000  # that one search may look at
+
+
+def checked_count(name: str, count: object) -> None:
+    """Refuse a number of states that no search could give."""
+    if whole_number(name, count) > MAX_STATES:
+        raise InputError(
+            f"{name}={count} is past the limit of {MAX_STATES}; "
+            "split the request with `wfnsym` or `singlet`, or name the states"
+        )
 
 
 class Catalogue:
@@ -49,9 +60,7 @@ class Catalogue:
 
     def ionised(self) -> Multiplet:
         """The lowest multiplet with an electron less in the highest occupied shell."""
-        reference = self.reference
-        occupied = np.flatnonzero(reference.shell_electrons)
-        homo = occupied[reference.shell_energies[occupied].argmax()]
+        homo = self.reference.homo
         if not self.free[homo]:
             raise InputError("the highest occupied orbital cannot be frozen here; change `frozen`")
         self.prepare([configuration := moved([homo], [])])
@@ -59,11 +68,7 @@ class Catalogue:
 
     def lowest(self, count: int, wanted: Callable[[Multiplet], bool]) -> list[Multiplet]:
         """The `count` excited multiplets that are lowest by `eexx` among the wanted ones."""
-        if count > MAX_STATES:
-            raise InputError(
-                f"nstates={count} is past the limit of {MAX_STATES}; "
-                "split the request with wfnsym or singlet, or name the states"
-            )
+        checked_count("nstates", count)
         found = [m for m in self.of(GROUND) if wanted(m) and m.key != self.ground.key]
         queue = islice(candidates(self.reference, self.free), MAX_CONFIGURATIONS)
 
@@ -127,6 +132,17 @@ class Catalogue:
             f"nstates={asked}, but the orbitals give only {found} singly or doubly excited "
             "multiplets of this spin and symmetry; ask for fewer, or use more orbitals"
         )
+
+
+class Solved(Protocol):
+    """A calculation, as the layers below the methods see it."""
+
+    @property
+    def catalogue(self) -> Catalogue: ...
+    @property
+    def multiplets(self) -> list[Multiplet]: ...
+
+    def warn(self, message: str) -> None: ...
 
 
 def _order(multiplet: Multiplet) -> tuple[object, ...]:

@@ -11,7 +11,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine import bits
 
 

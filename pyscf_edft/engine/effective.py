@@ -12,17 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.configurations import GROUND
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine import first_order
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.amplitudes import States
 from pyscf_edft.engine.assignment import MIXED, assign
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Summation
 from pyscf_edft.engine.sums import Neighbours
-from pyscf_edft.reference import Reference
 
 MAX_ROUNDS = 10
 

@@ -6,11 +6,11 @@ every excitation energy.
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.engine.configurations import ActiveSpace, all_pairs
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.replacements import replacements
-from pyscf_edft.reference import Reference
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.configurations import Configuration, rank
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import ActiveSpace, Configuration, rank
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
-from pyscf_edft.reference import Reference
 
 THRESHOLD = 0.1
 MAX_ORBITALS = 100  # active in one space

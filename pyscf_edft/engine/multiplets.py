@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.configurations import GROUND, Configuration, ks_energy
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.groups import Irrep
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine import first_order
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace, Configuration, ks_energy
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.errors import InputError
-from pyscf_edft.groups import Irrep
-from pyscf_edft.reference import Reference
 
 _ROUNDOFF = 1e-13  # coefficients below it are zeros, and later steps skip zeros
 _PROBE_RESOLUTION = 1e-3  # far above the noise of a slightly broken symmetry

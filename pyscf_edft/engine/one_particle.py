@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine import bits
 from pyscf_edft.engine.amplitudes import ABSENT, NONE, Amplitudes, States, Surroundings, choices
 from pyscf_edft.engine.replacements import Replacements, replacements

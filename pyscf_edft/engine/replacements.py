@@ -13,9 +13,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine import bits
-from pyscf_edft.engine.configurations import ActiveSpace
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.determinants import Determinants, Images
 
 _LARGEST_CACHED = 12  # orbitals; larger sets belong to one model space and never recur

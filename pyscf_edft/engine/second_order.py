@@ -18,11 +18,12 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from pyscf_edft.arrays import Array, Mask
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.core.configurations import GROUND
 from pyscf_edft.engine import one_particle, two_particles
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.amplitudes import States, Surroundings
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import GROUND, ActiveSpace
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import VANISHING_GAP, Neighbours, Sum

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.configurations import Configuration
 from pyscf_edft.engine import bits
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.amplitudes import Amplitudes, configuration_of
-from pyscf_edft.engine.configurations import ActiveSpace, Configuration
 
 VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
 _NOISE = 1e-7  # a smaller coupling counts as forbidden

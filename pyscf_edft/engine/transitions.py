@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.engine.configurations import ActiveSpace, rank
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.configurations import rank
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
-from pyscf_edft.errors import InputError
-from pyscf_edft.reference import Reference
 
 # Multiplets of one symmetry, and coefficients over their leading partners.
 Mixture = tuple[Sequence[Multiplet], Array]

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.engine.amplitudes import Amplitudes, States, Surroundings, choices
 from pyscf_edft.engine.replacements import Replacements, replacements
 

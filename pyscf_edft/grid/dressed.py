@@ -9,23 +9,19 @@ energy. Any other single keeps its bare pole, and any other double has none.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pyscf_edft.core.configurations import is_possible, moved, rank
 from pyscf_edft.engine import first_order
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.assignment import assign
-from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.configurations import ActiveSpace, is_possible, moved, rank
+from pyscf_edft.engine.catalogue import Catalogue, Solved
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
-
-if TYPE_CHECKING:
-    from pyscf_edft.dec import DEC
 
 _SEARCHED = 24  # configurations, nearest first, in which a partner is sought
 
 
-def dspa(dec: DEC) -> list[float | None]:
+def dspa(dec: Solved) -> list[float | None]:
     """The DSPA energy of each state of `dec`."""
     return [_energy(dec.catalogue, multiplet) for multiplet in dec.multiplets]
 

@@ -13,11 +13,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import VANISHING_GAP
 from pyscf_edft.grid.pair_density import occupations, repulsion_gradient
 from pyscf_edft.grid.reference import GridReference
+from pyscf_edft.grid.static_response import transitions
 
 _DENSITY_FLOOR = 1e-14  # of its largest value
 _DAMPING = 1e-9  # of the largest response
@@ -47,14 +48,13 @@ def _transitions(
 ) -> tuple[Array, Array, Array]:
     """For each pair p < a of one l: u_p u_a, the factor of <a|v|p>, and the term without v."""
     products, stiffness, drive = [], [], []
-    for l, channel in enumerate(reference.channels):
-        own = reference.shell_l == l
-        missing = len(channel.energies) - len(channel.shells)
-        filling = np.pad(electrons[own], (0, missing))
-        elements = np.pad(channel.orbitals.T @ gradient[:, own], ((0, 0), (0, missing)))
-        p, a = np.nonzero(np.triu(np.add.outer(filling, filling) > 0, 1))
-        gaps = np.minimum(channel.energies[p] - channel.energies[a], -VANISHING_GAP)
-        products.append(channel.orbitals[:, p] * channel.orbitals[:, a])
-        stiffness.append(2 * (filling[p] - filling[a]) / gaps)
-        drive.append((elements[a, p] - elements[p, a]) / gaps)
+    for l, levels in enumerate(reference.levels(electrons)):
+        energies, orbitals, filling = levels
+        elements = orbitals.T @ gradient[:, reference.shell_l == l]
+        elements = np.pad(elements, ((0, 0), (0, len(energies) - len(filling))))
+        for p, own_products, factors in transitions(levels):
+            gaps = np.minimum(energies[p] - energies[p + 1 :], -VANISHING_GAP)
+            products.append(own_products)
+            stiffness.append(factors)
+            drive.append((elements[p + 1 :, p] - elements[p, p + 1 :]) / gaps)
     return np.hstack(products), np.concatenate(stiffness), np.concatenate(drive)

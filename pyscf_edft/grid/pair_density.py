@@ -8,13 +8,13 @@ the radial functions u gives the potential of the pair density P:
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
-from pyscf_edft.engine.configurations import ActiveSpace
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.harmonics import gaunt
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.replacements import replacements
-from pyscf_edft.grid.angular import gaunt
 from pyscf_edft.grid.reference import GridReference
-from pyscf_edft.reference import Reference
 
 
 def occupations(reference: Reference, multiplet: Multiplet) -> Indices:

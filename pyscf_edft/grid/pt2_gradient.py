@@ -7,46 +7,14 @@ sum is stationary in v_x, so the response of v_x contributes exactly nothing.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
-from pyscf_edft.grid.angular import gaunt, multipoles
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.harmonics import gaunt, multipoles
 from pyscf_edft.grid.reference import GridReference
-
-
-@dataclass(frozen=True, eq=False)
-class Spin:
-    """The occupied shells of one spin, and the orbitals of each l that it leaves empty."""
-
-    reference: GridReference
-    occupied: list[int]
-
-    def filled(self, l: int) -> int:
-        return int(np.sum(self.reference.shell_l[self.occupied] == l))
-
-    def empty(self, l: int) -> tuple[Array, Array]:
-        channel, start = self.reference.channels[l], self.filled(l)
-        return channel.energies[start:], channel.orbitals[:, start:]
-
-    def __iter__(self) -> Iterator[tuple[int, int, float, Array]]:
-        """Each occupied shell: its number, l, energy and radial function."""
-        reference = self.reference
-        for shell in self.occupied:
-            l, energy = int(reference.shell_l[shell]), reference.shells[shell].energy
-            yield shell, l, energy, reference.radial[:, shell]
-
-
-def spins(reference: GridReference) -> tuple[Spin, Spin]:
-    electrons, sizes = reference.shell_electrons, reference.shell_sizes
-    if np.any(electrons % sizes):
-        raise InputError("the PT2 potential needs every shell to be full, half full or empty")
-    up, down = (np.flatnonzero(electrons >= n * sizes).tolist() for n in (1, 2))
-    return Spin(reference, up), Spin(reference, down)
+from pyscf_edft.grid.spins import Spin, spins
 
 
 def e2_gradient(reference: GridReference) -> Array:
@@ -87,20 +55,10 @@ class _OneSpin:
         return gradient
 
     def _add_singles(self) -> None:
-        reference, occupied = self.reference, self.spin.occupied
-        minus_v_x = (
-            reference.potential_of(0, reference.charge[:, None])[:, 0] - reference.hx_potential
-        )
-
-        def f(l: int, function: Array) -> Array:
-            return (
-                minus_v_x * function - reference.exchange_on(l, function[:, None], occupied)[:, 0]
-            )
-
-        for shell, l, energy, orbital in self.spin:
-            energies, empty = self.spin.empty(l)
+        reference, f = self.reference, self.spin.residual_exchange
+        for shell, l, _, orbital in self.spin:
+            empty, amplitudes = self.spin.empty(l)[1], self.spin.singles(shell)
             size, image = 2 * l + 1, f(l, orbital)
-            amplitudes = image @ empty / (energy - energies)
             shift = empty @ amplitudes
             self.charge += size * (shift**2 - amplitudes @ amplitudes * orbital**2)
             self.on_occupied[shell] += 2 * size * f(l, shift)

@@ -6,14 +6,15 @@ the ionisation condition <HOMO|v_c|HOMO> = E2(N) - E2(N - 1) gives the constant.
 """
 
 import numpy as np
-from scipy.linalg import solve
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.constrained import constrained_minimum
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.second_order import second_order
-from pyscf_edft.errors import InputError
-from pyscf_edft.grid.pt2_gradient import e2_gradient, spins
+from pyscf_edft.grid.pt2_gradient import e2_gradient
 from pyscf_edft.grid.reference import GridReference
+from pyscf_edft.grid.static_response import chi_s
 
 SMOOTHING = 1e-8
 EDGE = 1e-10
@@ -39,15 +40,11 @@ def pt2_potential(
     ((homo, _),) = ionised.configuration
     probability = reference.radial[:, homo] ** 2
     width = np.sqrt(probability @ (reference.points - probability @ reference.points) ** 2)
-    stiffness = -_response(reference, hats) + smoothing * width**3 * slopes.T @ slopes
+    stiffness = -chi_s(reference.levels(), hats) + smoothing * width**3 * slopes.T @ slopes
 
     neutral, cation = second_order(catalogue, [catalogue.ground, ionised])
-    condition = (probability @ hats)[:, None]
-    equations = np.block([[stiffness, condition], [condition.T, np.zeros((1, 1))]])
-    targets = np.append(-e2_gradient(reference) @ hats, neutral.energy[0] - cation.energy[0])
-    scale = 1 / np.sqrt(np.append(stiffness.diagonal(), 1.0))
-    solution = scale * solve(scale[:, None] * equations * scale, scale * targets, assume_a="sym")
-    return hats @ solution[:-1]
+    source, shift = -e2_gradient(reference) @ hats, neutral.energy[0] - cation.energy[0]
+    return hats @ constrained_minimum(stiffness, source, probability @ hats, shift)[0]
 
 
 def _hat_functions(points: Array, inside: Array) -> Array:
@@ -57,14 +54,3 @@ def _hat_functions(points: Array, inside: Array) -> Array:
     return np.array(
         [np.interp(points, points[nodes], row) * inside for row in np.eye(len(nodes))]
     ).T
-
-
-def _response(reference: GridReference, potentials: Array) -> Array:
-    """χ_s between potentials[point, n]."""
-    response = np.zeros((potentials.shape[1],) * 2)
-    for spin in spins(reference):
-        for _, l, energy, orbital in spin:
-            energies, empty = spin.empty(l)
-            elements = (empty * orbital[:, None]).T @ potentials
-            response += 2 * (2 * l + 1) * elements.T / (energy - energies) @ elements
-    return response

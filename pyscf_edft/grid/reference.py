@@ -13,28 +13,20 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import TypeVar
 
 import numpy as np
 
-from pyscf_edft.arrays import Array, Indices
-from pyscf_edft.errors import InputError
-from pyscf_edft.grid.angular import gaunt, multipoles
-from pyscf_edft.groups import RotationGroup
-from pyscf_edft.reference import PairBlock, Reference, Shell
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.energies import Kind
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.groups import RotationGroup
+from pyscf_edft.core.harmonics import gaunt, multipoles
+from pyscf_edft.core.reference import PairBlock, Reference
+from pyscf_edft.grid.orbitals import Channel, GridOrbitals
 
 Self = TypeVar("Self", bound="GridReference")
-
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """The spectrum of one angular momentum, in ascending order."""
-
-    energies: Array
-    orbitals: Array  # [point, n], with the root of the weight included: orthonormal columns
-    shells: Sequence[Shell]  # the lowest orbitals only, if the sums are truncated
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +40,10 @@ class _Batch:
     m: Indices  # counted from 0
 
 
-class GridReference(Reference):
+class GridReference(GridOrbitals, Reference):
     """Subclasses set `name`, `group` and `notation`, and say how electrons interact."""
+
+    has_grid = True
 
     def __init__(
         self,
@@ -59,29 +53,27 @@ class GridReference(Reference):
         hx_potential: Array,
         c_potential: Array,
     ) -> None:
-        """`channels[l]` has angular momentum l; the potentials are values at the `points`.
-
-        `weights` are volumes, 4πr² dr for an atom, so that the density is `charge / weights`.
-        """
-        self.points, self.weights = points, weights
-        self.channels = tuple(channels)
+        """The potentials are values at the `points`. See `GridOrbitals` for the rest."""
+        super().__init__(points, weights, channels)
         self.hx_potential, self.c_potential = hx_potential, c_potential
-        self.shells = tuple(shell for channel in channels for shell in channel.shells)
-        self.shell_l = (self.shell_sizes - 1) // 2
-        self.radial = np.hstack([each.orbitals[:, : len(each.shells)] for each in channels])
-
-    @abstractmethod
-    def potential_of(self, multipole: int, charges: Array) -> Array:
-        """The interaction's kernel (r_<^k / r_>^(k+1) in an atom) times charges[point, n]."""
 
     @abstractmethod
     def lda(self) -> tuple[Array, Array, Array]:
         """The LDA's v_c, singlet f_xc and triplet f_xc at the points, for this density."""
 
-    @cached_property
-    def charge(self) -> Array:
-        """The number of electrons at each point."""
-        return self.radial**2 @ self.shell_electrons
+    @property
+    def kind(self) -> Kind:
+        if not isinstance(self.group, RotationGroup):
+            return "model"
+        return "light atom" if self.shell_electrons.sum() <= 3 else "atom"
+
+    def as_grid(self: Self, feature: str) -> Self:
+        return self
+
+    def shell_order(self) -> Indices:
+        """By n, and then by l."""
+        l = self.shell_l
+        return np.lexsort((l, np.arange(len(l)) - np.searchsorted(l, l) + l))
 
     def with_correlation(self: Self, potential: Array) -> Self:
         """A copy with another v_c, given at the points. The orbitals stay as they are."""
@@ -112,16 +104,6 @@ class GridReference(Reference):
 
     def dipole(self, p: Indices, q: Indices) -> Array:
         return self.local_matrix(self.points, p, q, int(isinstance(self.group, RotationGroup)))
-
-    def exchange_on(self, l: int, functions: Array, shells: Sequence[int] | Indices) -> Array:
-        """The exchange operator of one electron in each orbital of `shells`, on functions of l."""
-        result = np.zeros_like(functions)
-        for shell in shells:
-            orbital, own_l = self.radial[:, [shell]], int(self.shell_l[shell])
-            for k in multipoles(l, own_l):
-                strength = np.sum(gaunt(l, own_l, k)[0] ** 2)
-                result += strength * orbital * self.potential_of(k, orbital * functions)
-        return result
 
     def mean_field(self, p: Indices, q: Indices) -> Array:
         full = self.full_shells

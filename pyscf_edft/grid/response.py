@@ -13,51 +13,45 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
-from pyscf import lib
 
-from pyscf_edft.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.configurations import moved, rank
+from pyscf_edft.core.energies import DSPA, TDDFT_AEXX, TDDFT_ALDA
+from pyscf_edft.core.errors import InputError, unknown
+from pyscf_edft.core.harmonics import gaunt, multipoles
 from pyscf_edft.engine.assignment import assign
-from pyscf_edft.engine.configurations import moved, rank
+from pyscf_edft.engine.catalogue import Solved
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.errors import InputError, unknown
-from pyscf_edft.grid.angular import gaunt, multipoles
 from pyscf_edft.grid.dressed import dspa
 from pyscf_edft.grid.reference import GridReference
-
-if TYPE_CHECKING:
-    from pyscf_edft.dec import DEC
 
 KERNELS = ("alda", "aexx")
 
 
-def comparison_columns(dec: DEC, tda: bool = False) -> dict[str, list[float | None]]:
+def comparison_columns(dec: Solved, tda: bool = False) -> dict[str, list[float | None]]:
     """`tddft-alda`, `tddft-aexx` and `dspa`, in the order of `dec.e`.
 
     An entry is None where a method has no such state. A kernel that does not exist for this system
     gives a column of None, and a warning with the reason.
     """
     columns: dict[str, list[float | None]] = {}
-    for kernel in KERNELS:
+    for kernel, name in zip(KERNELS, (TDDFT_ALDA, TDDFT_AEXX), strict=True):
         try:
-            columns[f"tddft-{kernel}"] = tddft(dec, kernel, tda)
+            columns[name] = tddft(dec, kernel, tda)
         except InputError as error:
-            columns[f"tddft-{kernel}"] = [None] * len(dec.multiplets)
-            dec.warnings.append(f"tddft-{kernel} is left empty: {error}")
-            lib.logger.warn(dec, "%s", dec.warnings[-1])
-    return columns | {"dspa": dspa(dec)}
+            columns[name] = [None] * len(dec.multiplets)
+            dec.warn(f"{name} is left empty: {error}")
+    return columns | {DSPA: dspa(dec)}
 
 
-def tddft(dec: DEC, kernel: str = "alda", tda: bool = False) -> list[float | None]:
+def tddft(dec: Solved, kernel: str = "alda", tda: bool = False) -> list[float | None]:
     """The TDDFT energy of each state of `dec`, with the same orbitals.
 
     It is None for a double excitation, and for a root of Casida's equation that is imaginary.
     """
-    reference = dec.catalogue.reference
-    if not isinstance(reference, GridReference):
-        raise InputError("this TDDFT is for atoms and 1D models; for molecules use mf.TDDFT()")
+    reference: GridReference = dec.catalogue.reference.as_grid("this TDDFT, unlike mf.TDDFT(),")
     if len(reference.open_shells):
         raise InputError(f"this TDDFT needs a closed shell, which {reference.name} does not have")
     terms = _kernel_terms(reference, kernel)

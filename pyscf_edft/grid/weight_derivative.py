@@ -11,30 +11,24 @@ where n_1 is the first-order change of the ground state's density under V_ee - V
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from pyscf_edft.arrays import Array, Mask
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.engine.catalogue import Solved
 from pyscf_edft.grid.pair_density import occupations, pair_potential
 from pyscf_edft.grid.reference import GridReference
-
-if TYPE_CHECKING:
-    from pyscf_edft.dec import DEC
+from pyscf_edft.grid.spins import spins
 
 DENSITY_FLOOR = 1e-20  # of the charge at a point; below it the orbitals' tails are rounding noise
 
 
-def weight_derivative_term(dec: DEC) -> Array:
+def weight_derivative_term(dec: Solved) -> Array:
     """What the term adds to each excitation energy, in the order of `dec.e`."""
-    reference = dec.catalogue.reference
-    if not isinstance(reference, GridReference):
-        raise InputError("weight_derivative is for radial atoms and 1D models only")
+    reference: GridReference = dec.catalogue.reference.as_grid("`weight_derivative`")
     inside = reference.charge > DENSITY_FLOOR
     charge = reference.charge[inside]
     relative_change = first_order_charge(reference, dec.catalogue.free)[inside] / charge
-    slater = pair_potential(reference, dec.ground)[inside] / charge
+    slater = pair_potential(reference, dec.catalogue.ground)[inside] / charge
     terms = []
     for multiplet in dec.multiplets:
         own_charge = reference.radial[inside] ** 2 @ occupations(reference, multiplet)
@@ -45,18 +39,11 @@ def weight_derivative_term(dec: DEC) -> Array:
 
 def first_order_charge(reference: GridReference, free: Mask) -> Array:
     """n_1 times the weights. The exchange OEP makes it zero if the sums hold every orbital."""
-    electrons, sizes = reference.shell_electrons, reference.shell_sizes
-    if np.any(electrons % sizes):
-        raise InputError("weight_derivative needs shells that are full or half full")
-    radial, energies = reference.radial, reference.shell_energies
-    local = reference.potential_of(0, reference.charge[:, None])[:, 0] - reference.hx_potential
-    change = np.zeros(len(radial))
-    for filled in (electrons > 0, electrons > sizes):  # by the one spin, then by the other
-        for i in np.flatnonzero(filled & free):
-            l, orbital = int(reference.shell_l[i]), radial[:, [i]]
-            image = local[:, None] * orbital
-            image -= reference.exchange_on(l, orbital, np.flatnonzero(filled))
-            empty = free & ~filled & (reference.shell_l == l)
-            mixing = image[:, 0] @ radial[:, empty] / (energies[i] - energies[empty])
-            change += 2 * sizes[i] * orbital[:, 0] * (radial[:, empty] @ mixing)
+    change = np.zeros(len(reference.points))
+    for spin in spins(reference):
+        for shell, l, _, orbital in spin:
+            if free[shell]:
+                amplitudes, empty = spin.singles(shell), spin.empty(l)[1]
+                summed = np.flatnonzero(free[reference.shell_l == l][spin.filled(l) :])
+                change += 2 * (2 * l + 1) * orbital * (empty[:, summed] @ amplitudes[summed])
     return change

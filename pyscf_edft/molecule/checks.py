@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyscf import gto, scf
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.errors import InputError
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
 
 # The largest element of C^T F C - diag(ε), in Hartree. PySCF's default convergence leaves 1e-5.
 _RESIDUAL_TO_WARN = 3e-4

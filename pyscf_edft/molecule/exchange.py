@@ -15,11 +15,11 @@ import numpy as np
 from pyscf import gto, lib
 from scipy.sparse.csgraph import connected_components
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.molecule.fitting import FittedProducts
-from pyscf_edft.molecule.orbitals import Orbitals
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.molecule.integrals.fitting import FittedProducts
+from pyscf_edft.molecule.integrals.transform import blocks
 from pyscf_edft.molecule.quadrature import unique_points
-from pyscf_edft.molecule.transform import blocks
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 
 GRID_LEVEL = 1
 FIT_ABOVE = 100  # basis functions; below it, exact potentials cost little
@@ -61,7 +61,7 @@ class Interaction:
 
 def local_exchange(
     mf: Any,
-    orbitals: Orbitals,
+    orbitals: AdaptedOrbitals,
     interaction: Interaction,
     memory: float,
     log: lib.logger.Logger,
@@ -80,7 +80,7 @@ def local_exchange(
 
 def _shell_fields(
     mol: gto.Mole,
-    orbitals: Orbitals,
+    orbitals: AdaptedOrbitals,
     terms: list[tuple[float, float]],
     grid: tuple[Array, Array],
     memory: float,
@@ -143,7 +143,7 @@ def _kli(weights: Array, densities: Array, fields: Array) -> Array:
 
 def _matrix(
     mol: gto.Mole,
-    orbitals: Orbitals,
+    orbitals: AdaptedOrbitals,
     points: Array,
     weights: Array,
     potential: Array,

@@ -9,25 +9,22 @@ from typing import Any, TextIO
 import numpy as np
 from pyscf import gto, lib, scf
 
-from pyscf_edft.arrays import Array, Indices
-from pyscf_edft.errors import InputError
-from pyscf_edft.groups import RotationGroup
-from pyscf_edft.molecule.fitting import rough_coulomb
-from pyscf_edft.molecule.integrals import Source, Table
-from pyscf_edft.molecule.orbitals import Orbitals
-from pyscf_edft.molecule.wfnsym import irreps_named
-from pyscf_edft.notation import AtomicNotation, MolecularNotation
-from pyscf_edft.reference import Reference
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.energies import Kind
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.groups import RotationGroup
+from pyscf_edft.core.memory import free_memory
+from pyscf_edft.core.notation import AtomicNotation, MolecularNotation
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.molecule.integrals.fitting import rough_coulomb
+from pyscf_edft.molecule.integrals.source import Source, Table
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+from pyscf_edft.molecule.symmetry.wfnsym import irreps_named
 
 # First order asks for a few frontier orbitals at a time. Most of a transformation's cost does not
 # depend on how many, so this many occupied and empty ones are always taken along.
 _FRONTIER = 12, 20
 _EXACT_COULOMB = 60  # basis functions, up to which exact (pp|ii) cost less than fitted ones
-
-
-def free_memory(max_memory: float) -> float:
-    """What is left of `max_memory`, in MB; but enough to work in small blocks."""
-    return max(max_memory - lib.current_memory()[0], 20)
 
 
 class GaussianReference(Reference):
@@ -36,9 +33,8 @@ class GaussianReference(Reference):
     mean_field_matrix: Array
     hx_matrix: Array
     c_matrix: Array
-    converged = True
 
-    def __init__(self, source: Source, orbitals: Orbitals, settings: Any) -> None:
+    def __init__(self, source: Source, orbitals: AdaptedOrbitals, settings: Any) -> None:
         """`settings` has the `verbose`, `stdout` and `max_memory` to use."""
         self.mol, self.source, self.adapted = source.mol, source, orbitals
         self.name, self.max_memory = formula(self.mol), settings.max_memory
@@ -62,6 +58,10 @@ class GaussianReference(Reference):
         return self._stdout or super().stdout
 
     @property
+    def kind(self) -> Kind:
+        return "molecule" if self.mol.natm else "model"
+
+    @property
     def log(self) -> lib.logger.Logger:
         return lib.logger.new_logger(self)
 
@@ -74,6 +74,9 @@ class GaussianReference(Reference):
 
     def irreps_named(self, wfnsym: Any) -> set[str]:
         return irreps_named(self.mol, self.adapted, wfnsym)
+
+    def orbital_numbers(self) -> Indices:
+        return self.mo_index
 
     def v_hx(self, p: Indices, q: Indices) -> Array:
         return self.hx_matrix[np.ix_(p, q)]

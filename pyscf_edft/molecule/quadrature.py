@@ -11,14 +11,14 @@ import numpy as np
 from pyscf import gto
 from pyscf.dft import gen_grid, radi
 
-from pyscf_edft.arrays import Array
-from pyscf_edft.molecule.symmetry import Symmetry, moved
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.molecule.symmetry.operations import PointSymmetry, moved
 
 _STRETCH = 1.8  # PySCF's radial grid suits the density; excited orbitals reach further out
 _GENERIC = np.array([1.0, np.pi / 10, np.e / 100])  # a direction that no operation leaves alone
 
 
-def unique_points(mol: gto.Mole, symmetry: Symmetry | None, level: int) -> tuple[Array, Array]:
+def unique_points(mol: gto.Mole, symmetry: PointSymmetry | None, level: int) -> tuple[Array, Array]:
     """Points, in the frame of the input, and their weights. `level` is as in PySCF's `Grids`."""
     if symmetry is None:
         points, weights = _atomic_grids(mol, level)

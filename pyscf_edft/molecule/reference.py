@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 from pyscf import dft
 
-from pyscf_edft.arrays import Array
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.memory import free_memory
 from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, local_exchange
-from pyscf_edft.molecule.fitting import fits_coulomb_only
-from pyscf_edft.molecule.gaussian import GaussianReference, free_memory
-from pyscf_edft.molecule.integrals import Source
-from pyscf_edft.molecule.orbitals import Canonical, adapt
+from pyscf_edft.molecule.gaussian import GaussianReference
+from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only
+from pyscf_edft.molecule.integrals.source import Source
 from pyscf_edft.molecule.quadrature import unique_points
+from pyscf_edft.molecule.symmetry.orbitals import Canonical, adapt
 
 # In Hartree, for the occupied orbital energies' mean and for any one. The grid is better than that.
 _MEAN_TOLERANCE, _WORST_TOLERANCE = 1e-4, 5e-3

@@ -9,13 +9,15 @@ MESH = Mesh.around(Species(2, 2))
 
 
 def hydrogen(n, l):
-    return MESH.spectrum(l, -1 / MESH.points)[1][:, n - l - 1]
+    return MESH.eigenstates(l, -1 / MESH.points)[1][:, n - l - 1]
 
 
 @pytest.mark.parametrize("l", range(5))
 def test_hydrogen_levels(l):
     n = np.arange(l + 1, 7)
-    assert MESH.spectrum(l, -1 / MESH.points)[0][: len(n)] == pytest.approx(-0.5 / n**2, abs=1e-8)
+    assert MESH.eigenstates(l, -1 / MESH.points)[0][: len(n)] == pytest.approx(
+        -0.5 / n**2, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -33,7 +35,7 @@ def test_hydrogen_slater_integrals(k, first, second, value):
 
 
 def test_the_continuum_completes_the_polarisability():
-    energies, orbitals = MESH.spectrum(1, -1 / MESH.points)
+    energies, orbitals = MESH.eigenstates(1, -1 / MESH.points)
     shares = 2 / 3 * (orbitals.T @ (MESH.points * hydrogen(1, 0))) ** 2 / (energies + 0.5)
     assert shares.sum() == pytest.approx(4.5, abs=1e-9)
     assert shares[energies < 0].sum() < 3.7

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import atoms
 from atoms import paper
 from pyscf_edft import DEC, DECPT2, InputError
-from pyscf_edft.grid.reference import Channel, GridReference
+from pyscf_edft.grid.orbitals import Channel
+from pyscf_edft.grid.reference import GridReference
 
 STATES = ["2s2p 3P", "2s3s 1S", "2p2 1D"]
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from pyscf_edft.grid.angular import rotation_operators
-from pyscf_edft.grid.reference import Channel, GridReference
-from pyscf_edft.groups import NO_SYMMETRY, RotationGroup
-from pyscf_edft.notation import AtomicNotation, MolecularNotation
-from pyscf_edft.reference import Reference, Shell
+from pyscf_edft.core.groups import NO_SYMMETRY, RotationGroup
+from pyscf_edft.core.harmonics import rotation_operators
+from pyscf_edft.core.notation import AtomicNotation, MolecularNotation
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.core.shells import Shell
+from pyscf_edft.grid.orbitals import Channel
+from pyscf_edft.grid.reference import GridReference
 
 
 class RandomSystem(Reference):

@@ -7,7 +7,8 @@ import json
 import pytest
 from pyscf.data import nist
 
-from pyscf_edft import DECPT2, command
+from pyscf_edft import DECPT2
+from pyscf_edft.cli import command
 from tests.engine.systems import ToyAtom
 
 ATOM = ToyAtom({"1s": 2, "2s": 2}, [3, 2])
@@ -55,7 +56,7 @@ def test_names_stay_text_in_a_spreadsheet(name):
 
 
 def test_a_wide_table_keeps_to_100_columns_and_loses_nothing(run):
-    out = run("--space", "2s2p 3P", "2s3p 3P", "--anchor", "--unit", "cm-1")[1]
+    out = run("--space", "2s2p 3P", "2s3p 3P", "--anchor", "--all-columns", "--unit", "cm-1")[1]
     assert max(map(len, out.splitlines())) <= 100
     for text in ("pt2-nosingles", "qd-eexx", "qd-anchored", "mean abs.", "Composition"):
         assert text in out

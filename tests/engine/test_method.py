@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from pyscf import gto, lib
 
-from pyscf_edft import DEC, DECPT2, QDDEC, InputError, storage
+from pyscf_edft import DEC, DECPT2, QDDEC, InputError
+from pyscf_edft.io import storage
 from tests.engine.systems import RandomSystem, ToyAtom
 
 

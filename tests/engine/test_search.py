@@ -7,7 +7,7 @@ import pytest
 from pyscf import gto
 
 from pyscf_edft import DEC, DECPT2, InputError
-from pyscf_edft.engine.configurations import is_possible, moved
+from pyscf_edft.core.configurations import is_possible, moved
 from tests.engine.systems import RandomSystem, ToyAtom
 
 

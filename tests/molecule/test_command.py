@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pyscf_edft import InputError
-from pyscf_edft.molecule.cli import main
-from pyscf_edft.molecule.xyz import read_xyz
+from pyscf_edft.cli.molecule import main
+from pyscf_edft.io.xyz import read_xyz
 from tests.molecule.systems import molecule, run
 
 BODY = "O 0.0 0.0 -0.07\nH 0.0 0.757 0.518\nH 0.0 -0.757 0.518\n"

@@ -9,7 +9,7 @@ from pyscf import fci, gto, mcscf
 import atoms
 import pyscf_edft
 from pyscf_edft import InputError
-from pyscf_edft.molecule.density import density_of
+from pyscf_edft.molecule.inversion.density import density_of
 from tests.molecule.systems import assert_same, molecule, run, solved
 
 

@@ -7,9 +7,9 @@ import pytest
 from pyscf import gto
 from scipy.spatial.transform import Rotation
 
-from pyscf_edft.molecule.geometry import Nuclei, operations_of
 from pyscf_edft.molecule.reference import MeanFieldReference
-from pyscf_edft.molecule.symmetry import Symmetry, orbital_overlaps
+from pyscf_edft.molecule.symmetry.geometry import Nuclei, operations_of
+from pyscf_edft.molecule.symmetry.operations import PointSymmetry, orbital_overlaps
 from tests.molecule.systems import GEOMETRIES, molecule, ring, run, solved
 
 MIRROR_Y, MIRROR_Z, INVERSION = np.diag([1, -1, 1]), np.diag([1, 1, -1]), -np.eye(3)
@@ -69,7 +69,7 @@ def orbit(generators, point):
 
 def symmetry_of(mol):
     nuclei = Nuclei.of(mol)
-    return Symmetry(nuclei, operations_of(nuclei))
+    return PointSymmetry(nuclei, operations_of(nuclei))
 
 
 @pytest.mark.parametrize("name", TABLES)

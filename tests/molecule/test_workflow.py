@@ -8,8 +8,8 @@ import pytest
 from pyscf import ao2mo, lib, scf, symm
 
 import pyscf_edft
-from pyscf_edft.molecule.fitting import rough_coulomb
-from pyscf_edft.molecule.integrals import Source, Table
+from pyscf_edft.molecule.integrals.fitting import rough_coulomb
+from pyscf_edft.molecule.integrals.source import Source, Table
 from pyscf_edft.molecule.reference import MeanFieldReference
 from tests.molecule.systems import assert_same, molecule, run, solved, terms
 

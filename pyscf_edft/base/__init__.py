@@ -1,0 +1,1 @@
+"""PySCF's conventions, written once for every method."""

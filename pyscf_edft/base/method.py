@@ -1,0 +1,272 @@
+"""What every method of excitation energies has: the choice of states, the run, and its result.
+
+A new method is one file at the top of the package, with a subclass of `Method` that
+
+1. sets `name`, its record in a chkfile;
+2. declares its further options with `option`;
+3. says in `_own_column` which of its energies is `e`, a name from `core.energies`;
+4. returns its `Findings` from `_compute`, and calls `warn` for any doubt.
+
+Checks, logging, the `Result`, reports, the chkfile, scanners and pickling then work for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, TypeVar
+
+from pyscf import lib
+
+from pyscf_edft.base import checkpoint, selection
+from pyscf_edft.base.calculation import Calculation
+from pyscf_edft.base.options import option
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.core.errors import InputError, spin_choice
+from pyscf_edft.core.memory import free_memory
+from pyscf_edft.core.notation import Term
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.core.result import Findings, Result, thawed
+from pyscf_edft.engine.catalogue import Catalogue, checked_count
+from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.io.report import Report
+from pyscf_edft.io.storage import PathLike
+
+Self = TypeVar("Self", bound="Method")
+
+_COPIED = ("e", "energies", "labels", "multiplicity", "degeneracy", "line_strengths", "warnings")
+_TINY_EXCITATION = 1e-3  # Hartree; PySCF's TDDFT drops the roots below it
+
+
+class Method(Calculation):
+    """A method of excitation energies.
+
+    Attributes:
+        result: all that the last run found, frozen. The attributes below are copies from it.
+        e: the excitation energies in Hartree, from the column that `column` names.
+        energies: every column, by name.
+        labels: the name of each multiplet.
+        multiplicity: 2S + 1 of each.
+        degeneracy: the number of its spin and spatial partners.
+        warnings: every doubt about the reference and the run.
+    """
+
+    name: ClassVar[str]
+    result: Result | None
+    _catalogue: Catalogue | None
+    _keys = {*_COPIED, "result"}
+
+    nstates: int = option(
+        3,
+        "how many multiplets, the lowest first and doubles included",
+        checked_count,
+        "--nstates",
+        type=int,
+        metavar="N",
+    )
+    singlet: bool | None = option(
+        True,
+        "True for the ground state's spin, False for one unit more, None for any",
+        spin_choice,
+        "--spin",
+    )
+    states: Sequence[str] | None = option(
+        None,
+        "these states, by label, in place of the lowest ones",
+        flag="--states",
+        nargs="+",
+        action="extend",
+        metavar="LABEL",
+    )
+    wfnsym: Any = option(None, "only states of this irrep", flag="--wfnsym", metavar="IRREP")
+    frozen: Any = option(
+        None,
+        "how many of the lowest orbitals never change; in Python, also a list of orbitals",
+        flag="--frozen",
+        type=int,
+        metavar="N",
+    )
+
+    def __init__(self, system: Any, frozen: Any = None, **options: Any) -> None:
+        super().__init__(system)
+        self.set(frozen=frozen, **options)
+
+    @property
+    def column(self) -> str:
+        """The column of `energies` that `e` repeats, or will repeat after a run."""
+        return self._own_column() if self.result is None else self.result.column
+
+    @property
+    def e_tot(self) -> Array:
+        """The ground state's total energy plus `e`, in Hartree."""
+        return self._finished().e_tot
+
+    @property
+    def converged(self) -> bool:
+        """Whether there are results, and every iteration behind them converged."""
+        return self.result is not None and self.result.converged
+
+    @property
+    def recommended(self) -> str:
+        """The column of `energies` to use, which depends on the kind of system."""
+        return self._finished().recommended
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """The engine's multiplets of this reference, with the options applied."""
+        if self._catalogue is None:
+            memory, log = free_memory(self.max_memory), lib.logger.new_logger(self)
+            self._catalogue = Catalogue(self._engine_reference(), self._free_shells(), memory, log)
+        return self._catalogue
+
+    @property
+    def ground(self) -> Multiplet:
+        """The Kohn-Sham ground state."""
+        return self.catalogue.ground
+
+    def kernel(self, nstates: int | None = None) -> Array:
+        """Compute the excitation energies and return `e`."""
+        if nstates is not None:
+            self.nstates = nstates
+        start = lib.logger.process_clock(), lib.logger.perf_counter()
+        self.check_sanity().dump_flags().reset()
+        self.warnings += self.reference.warnings  # they were logged when the reference was made
+        self._publish(self._result_of(self._compute()))
+        self._warn_of_tiny_energies()
+        for column, energies in self.energies.items():
+            lib.logger.info(self, "%s excitation energies (Hartree)\n%s", column, energies)
+        lib.logger.timer(self, type(self).__name__, *start)
+        if self.chkfile:
+            try:
+                self.dump_chk()
+            except (OSError, InputError) as error:
+                self.warn(f"the results were not saved ({error}); set `chkfile`, then dump_chk()")
+        return self.e
+
+    def oscillator_strength(self, column: str | None = None) -> Array:
+        """In the length gauge, summed over each multiplet.
+
+        Args:
+            column: the energy to use. The default is `e`; a report takes its recommended one.
+        """
+        return self._finished().oscillator_strength(column or self.column)
+
+    def analyze(
+        self: Self, verbose: Any = None, unit: str = "eV", all_columns: bool = False
+    ) -> Self:
+        """Log a table of the states in `unit`. `all_columns` adds those that serve for analysis."""
+        lib.logger.new_logger(self, verbose).note("%s", self.report().table(unit, all_columns))
+        return self
+
+    def report(self) -> Report:
+        """The results, ready to be written as a table, JSON or CSV."""
+        return Report.from_result(self._finished())
+
+    def dump_chk(self: Self, chkfile: PathLike | None = None) -> Self:
+        """Save the results beside whatever else the file holds. `kernel` does it by itself."""
+        checkpoint.write(self._finished(), chkfile or self.chkfile)
+        return self
+
+    def update_from_chk(self: Self, chkfile: PathLike | None = None) -> Self:
+        """Restore the results and the options that this method saved for this reference."""
+        path = chkfile or self.chkfile
+        saved = checkpoint.read(path, self.name, self._standing)
+        if difference := saved.fingerprint.difference(self._identity()[2]):
+            raise InputError(f"{path} holds results for {difference}")
+        options = {k: thawed(v) for k, v in saved.options.items() if k in self._saved_options()}
+        self.reset().set(**options)._publish(saved)
+        return self
+
+    update = update_from_chk
+
+    def warn(self, message: str) -> None:
+        """Log a doubt, and keep it with the results."""
+        self.warnings.append(message)
+        if self.result is not None:
+            self.result = replace(self.result, warnings=(*self.result.warnings, message))
+        lib.logger.warn(self, "%s", message)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_catalogue": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "result" not in state:
+            self._upgrade(state)
+
+    def _own_column(self) -> str:
+        raise NotImplementedError
+
+    def _compute(self) -> Findings:
+        raise NotImplementedError
+
+    def _forget(self) -> None:
+        self.result = None
+        self.e: Any = None
+        self.energies: dict[str, Array] = {}
+        self.labels: list[str] = []
+        self.multiplicity: Any = None
+        self.degeneracy: Any = None
+        self.line_strengths: Array | None = None
+        self.warnings: list[str] = []
+        self._catalogue = None
+
+    def _result_of(self, findings: Findings) -> Result:
+        system, kind, fingerprint = self._identity()
+        return Result(
+            **vars(findings),
+            method=self.name,
+            system=system,
+            kind=kind,
+            column=self._own_column(),
+            warnings=tuple(self.warnings),
+            options=self._saved_options(),
+            fingerprint=fingerprint,
+        )
+
+    def _standing(self) -> dict[str, Any]:
+        """What release 0.1.0 did not keep with its results, but read from the system."""
+        system, kind, _ = self._identity()
+        source = self.reference if self._scf is None else self._scf
+        converged = bool(source.converged)
+        return {"system": system, "kind": kind, "e_ground": source.e_tot, "converged": converged}
+
+    def _upgrade(self, state: dict[str, Any]) -> None:
+        """Make the `Result` that a pickle of release 0.1.0 lacks."""
+        self._forget()
+        if state["e"] is not None:
+            parts = {name: state[name] for name in _COPIED} | state["details"]
+            parts |= {"options": self._saved_options(), "fingerprint": self._identity()[2]}
+            self._publish(checkpoint.from_format_1(self.name, parts, self._standing()))
+
+    def _publish(self, result: Result) -> None:
+        """PySCF's users expect plain attributes, which they may change in place."""
+        self.result = result
+        for name in _COPIED:
+            setattr(self, name, thawed(getattr(result, name)))
+        self.e = self.energies[result.column]
+
+    def _finished(self) -> Result:
+        if self.result is None:
+            raise InputError("there are no results yet; call run() first")
+        return self.result
+
+    def _engine_reference(self) -> Reference:
+        return self.reference
+
+    def _free_shells(self) -> Mask:
+        return selection.free_shells(self.reference, self.frozen)
+
+    def _wanted(self) -> Callable[[Term], bool]:
+        return selection.wanted(self.catalogue, self.singlet, self.wfnsym)
+
+    def _label(self, term: Term) -> str:
+        return self.reference.notation.label(self.reference, term)
+
+    def _warn_of_tiny_energies(self) -> None:
+        for label, energy in zip(self.labels, self.e, strict=True):
+            if energy < _TINY_EXCITATION:
+                self.warn(
+                    f"{label} has a {'negative' if energy < 0 else 'tiny'} excitation energy "
+                    f"({energy:.6f} Ha): the reference may not describe the ground state"
+                )

@@ -1,0 +1,1 @@
+"""The command `edft`, and what the three commands share."""

@@ -1,0 +1,82 @@
+"""The flags that the three commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pyscf_edft.cli.flags import OPTIONS, in_flags
+from pyscf_edft.core.errors import InputError, unknown
+from pyscf_edft.core.units import UNITS, unit_named
+from pyscf_edft.core.version import __version__
+from pyscf_edft.io import plots
+
+SPINS = {"singlet": True, "triplet": False, "all": None}
+
+
+def add_options(group: Any, *names: str) -> None:
+    """Give a group of arguments the flags of these options, as the methods declare them."""
+    for each in (OPTIONS[name] for name in names):
+        default = f" (default {each.default})" if isinstance(each.default, float) else ""
+        group.add_argument(each.flag, help=in_flags(each.meaning) + default, **each.argument)
+
+
+class Parser(argparse.ArgumentParser):
+    """The shared options. `on_grid` adds those that only atoms and 1D models have."""
+
+    def __init__(self, prog: str, description: str, unit: str = "Ha", on_grid: bool = True) -> None:
+        super().__init__(prog, description=description, allow_abbrev=False)
+        self.add_argument("--version", action="version", version=f"pyscf-edft {__version__}")
+        states = self.add_argument_group("states")
+        add_options(states, "nstates", "states")
+        states.add_argument(
+            "--spin", choices=SPINS, help="singlet is the ground state's spin, triplet the next"
+        )
+        self.methods = self.add_argument_group("methods")
+        add = self.methods.add_argument
+        add("--first-order", action="store_true", help="leave out second order")
+        add("--qd", action="store_true", help="add quasi-degenerate DEC; the next three imply it")
+        add_options(self.methods, "anchor", "threshold", "spaces")
+        self.set_defaults(oep=False, tddft=False, tda=False, weight_derivative=False, paper=False)
+        if on_grid:
+            add("--oep", action="store_true", help="add PT2 with its own potential")
+            add("--tddft", action="store_true", help="add TDDFT on the same reference")
+            add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
+            add_options(self.methods, "weight_derivative")
+        output = self.add_argument_group("output")
+        names = ", ".join(each.name for each in UNITS)
+        output.add_argument("--unit", default=unit, help=f"{names} (default {unit})")
+        output.add_argument("--plot", metavar="FILE", help="also draw a picture: PNG, PDF or SVG")
+        output.add_argument(
+            "--all-columns", action="store_true", help="also print the columns meant for analysis"
+        )
+        output.add_argument("--verbose", action="store_true", help="log the steps")
+        add = output.add_mutually_exclusive_group().add_argument
+        add("--json", action="store_true", help="print JSON, in Hartree")
+        add("--csv", action="store_true", help="print CSV")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            raise unknown(action.dest, value, map(str, action.choices))
+
+    def read(self, argv: Sequence[str] | None) -> argparse.Namespace:
+        """Parse, and refuse what can be refused before any work is done."""
+        args, others = self.parse_known_args(argv)
+        if others and others[0].startswith("-"):
+            raise unknown("option", others[0], self._option_string_actions)
+        if others:
+            raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
+        args.qd |= args.anchor or args.threshold is not None or bool(args.space)
+        if args.first_order and (args.qd or args.oep or args.weight_derivative):
+            raise InputError("--first-order excludes --qd, --anchor, --oep and --weight-derivative")
+        if args.states and (args.nstates is not None or args.spin):
+            raise InputError("--states names the states; leave out --nstates and --spin")
+        args.tddft |= args.tda
+        unit_named(args.unit)
+        if args.plot:
+            plots.check_destination(args.plot)
+        return args

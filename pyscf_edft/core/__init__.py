@@ -1,0 +1,1 @@
+"""What every layer speaks of: references, results, named energies, groups, labels and units."""

@@ -1,0 +1,67 @@
+"""The shells of a Kohn-Sham ground state, and the numbering of their orbitals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class Shell:
+    """Orbitals that are degenerate, by symmetry where the system has any."""
+
+    name: str  # "2p", "1e1g", or "3" in one dimension
+    energy: float
+    size: int  # the number of orbitals
+    electrons: int  # in the Kohn-Sham ground state
+    physical: bool = True  # False for a discretised continuum: summed over, never a final state
+
+
+class ShellStructure:
+    """As much of a reference as a label needs. Orbitals are numbered shell by shell."""
+
+    name: str
+    shells: Sequence[Shell]
+
+    def orbitals(self, shells: Sequence[int] | Indices) -> Indices:
+        """The orbitals of these shells, in the same order."""
+        chosen = np.asarray(shells, dtype=int)
+        sizes = self.shell_sizes[chosen]
+        shifts = np.searchsorted(self.shell_of, chosen) - (np.cumsum(sizes) - sizes)
+        return np.repeat(shifts, sizes) + np.arange(sizes.sum())
+
+    @cached_property
+    def shell_sizes(self) -> Indices:
+        return np.array([shell.size for shell in self.shells])
+
+    @cached_property
+    def shell_energies(self) -> Array:
+        return np.array([shell.energy for shell in self.shells])
+
+    @cached_property
+    def shell_electrons(self) -> Indices:
+        return np.array([shell.electrons for shell in self.shells])
+
+    @cached_property
+    def shell_of(self) -> Indices:
+        """The shell of each orbital."""
+        return np.repeat(np.arange(len(self.shells)), self.shell_sizes)
+
+    @cached_property
+    def full_shells(self) -> Indices:
+        """The shells that the ground state fills."""
+        return np.flatnonzero(self.shell_electrons == 2 * self.shell_sizes)
+
+    @cached_property
+    def open_shells(self) -> Indices:
+        """The shells that the ground state fills in part."""
+        return np.setdiff1d(np.flatnonzero(self.shell_electrons), self.full_shells)
+
+    @cached_property
+    def homo(self) -> int:
+        """The highest shell that holds an electron."""
+        occupied = np.flatnonzero(self.shell_electrons)
+        return int(occupied[self.shell_energies[occupied].argmax()])

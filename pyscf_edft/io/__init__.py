@@ -1,0 +1,1 @@
+"""Files and pictures: tables, geometries, HDF5, reports and plots."""

@@ -1,0 +1,147 @@
+"""One report for every kind of system, written as a table, JSON or CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyscf_edft.core.energies import ENERGIES, advice, in_order
+from pyscf_edft.core.result import Result
+from pyscf_edft.core.units import unit_named
+from pyscf_edft.io.rows import WIDTH, Row, tables
+
+
+@dataclass
+class Report:
+    """A result, and what a command adds to it: exact values, other methods' columns and notes."""
+
+    system: str
+    states: list[Row]
+    column: str  # the method's own result
+    exact_name: str = "reference"  # the heading over the exact values
+    notes: list[str] = field(default_factory=list)  # sentences under the table
+    warnings: list[str] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON
+    preferred: str | None = None  # the column to use, if it is not `column`
+    advice: str = ""  # how to get a more accurate one
+
+    @classmethod
+    def from_result(cls, result: Result) -> Report:
+        """The report of a run. Its oscillator strengths use the recommended energy."""
+        best, extra, absent = result.recommended, result.method_specific(), [None] * len(result.e)
+        has_dipoles = result.line_strengths is not None
+        strengths = result.oscillator_strength(best).tolist() if has_dipoles else absent
+        compositions = extra.pop("composition", absent)
+        rows = [
+            Row(
+                label,
+                int(result.multiplicity[n]),
+                int(result.degeneracy[n]),
+                {name: float(result.energies[name][n]) for name in in_order(result.energies)},
+                oscillator_strength=strengths[n],
+                composition=compositions[n],
+            )
+            for n, label in enumerate(result.labels)
+        ]
+        return cls(
+            result.system,
+            rows,
+            result.column,
+            warnings=list(result.warnings),
+            extra=extra | {"converged": result.converged},
+            preferred=best,
+            advice=advice(result.kind, best),
+        )
+
+    @property
+    def recommended(self) -> str:
+        """The column to use. It leads the table, and the plot shows it."""
+        return self.preferred or self.column
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all the energies."""
+        return list(self.states[0].energies)
+
+    def shown(self, all_columns: bool = False) -> list[str]:
+        """The recommended column, then the others, without those that serve only for analysis."""
+        hidden = {name for name, each in ENERGIES.items() if each.for_analysis and not all_columns}
+        return [
+            self.recommended,
+            *(c for c in self.columns if c not in {self.recommended, *hidden}),
+        ]
+
+    def add_columns(self, columns: Mapping[str, Sequence[float | None]]) -> None:
+        """Add energies in Hartree, by name and in the order of the states."""
+        for name, values in columns.items():
+            for row, value in zip(self.states, values, strict=True):
+                row.energies[name] = None if value is None else float(value)
+
+    def compare_with(self, name: str, values: Sequence[float | None]) -> None:
+        """Set the exact or experimental energies, in the order of the states."""
+        self.exact_name = name
+        for row, value in zip(self.states, values, strict=True):
+            row.exact = None if value is None else float(value)
+
+    def table(self, unit: str = "eV", all_columns: bool = False) -> str:
+        """Text for a person to read. `all_columns` adds the columns that serve for analysis."""
+        chosen, columns = unit_named(unit), self.shown(all_columns)
+        notes = [self.advice] * bool(self.advice) + self.notes
+        parts = [
+            f"{self.system}: excitation energies in {chosen.name}; use {self.recommended}",
+            *tables(self.states, columns, self.exact_name, chosen),
+            self._legend(columns),
+            "\n".join(textwrap.fill(note, WIDTH, break_on_hyphens=False) for note in notes),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def json(self) -> str:
+        """Every column, in Hartree."""
+        states = [
+            {
+                "reference" if key == "exact" else key: value
+                for key, value in vars(row).items()
+                if key != "composition" or value
+            }
+            for row in self.states
+        ]
+        content = {"system": self.system, "states": states, "column": self.column}
+        content |= {"recommended": self.recommended, **self.extra}
+        return json.dumps(content | {"notes": self.notes, "warnings": self.warnings}, indent=2)
+
+    def csv(self, unit: str = "Ha") -> str:
+        """One line for each state, with every column."""
+        chosen, text = unit_named(unit), io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        heading = ["system", "label", "multiplicity", "degeneracy", "unit", "reference"]
+        writer.writerow([*heading, *self.columns, "oscillator_strength"])
+        for row in self.states:
+            energies = (row.exact, *row.energies.values())
+            writer.writerow(
+                [_as_text(self.system), _as_text(row.label), row.multiplicity, row.degeneracy]
+                + [chosen.name, *(None if e is None else e * chosen.per_hartree for e in energies)]
+                + [row.oscillator_strength]
+            )
+        return text.getvalue().rstrip("\n")
+
+    def _legend(self, columns: list[str]) -> str:
+        meanings = {name: ENERGIES[name].meaning for name in columns if name in ENERGIES}
+        if self.recommended in meanings:
+            meanings[self.recommended] += " (recommended)"
+        has_exact = any(row.exact is not None for row in self.states)
+        if self.states[0].oscillator_strength is not None and not has_exact:
+            meanings["f"] = f"the oscillator strength, with the energy of {self.recommended}"
+        width = max(map(len, meanings), default=0) + 2
+        return "\n".join(name.ljust(width) + meaning for name, meaning in meanings.items())
+
+
+def _as_text(cell: str) -> str:
+    """Guard what a spreadsheet would take for a formula or a number with an apostrophe."""
+    start = cell.lstrip()[:1]
+    is_number = start.isdigit() and not cell.strip(" 0123456789.,:/eE+-%")
+    return f"'{cell}" if start in ("=", "+", "-", "@") or is_number else cell

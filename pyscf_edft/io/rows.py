@@ -1,0 +1,91 @@
+"""The states of a report, and how they are laid out as text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pyscf_edft.core.units import HARTREE, MILLIHARTREE, Unit
+
+WIDTH = 100
+
+
+@dataclass
+class Row:
+    """One multiplet. Energies are in Hartree; None where a method has no such state."""
+
+    label: str
+    multiplicity: int
+    degeneracy: int
+    energies: dict[str, float | None]
+    exact: float | None = None  # or measured
+    oscillator_strength: float | None = None
+    composition: dict[str, float] | None = None
+
+    def error(self, column: str) -> float | None:
+        """The energy of a column less the exact one, if both are known."""
+        energy = self.energies[column]
+        return None if energy is None or self.exact is None else energy - self.exact
+
+
+def error_unit(unit: Unit) -> Unit:
+    """The unit in which the errors of energies in `unit` are shown."""
+    return MILLIHARTREE if unit is HARTREE else unit
+
+
+def tables(rows: Sequence[Row], columns: Sequence[str], exact_name: str, unit: Unit) -> list[str]:
+    """The energies, led by the first column and its error; then all errors, and compositions."""
+    known, small = [row for row in rows if row.exact is not None], error_unit(unit)
+    cells = {name: [unit.format(row.energies[name]) for row in rows] for name in columns}
+    lead = {columns[0]: cells[columns[0]]}
+    if known:
+        lead[f"error/{small.name}"] = [small.format(row.error(columns[0])) for row in rows]
+        lead[exact_name] = [unit.format(row.exact) for row in rows]
+    elif rows[0].oscillator_strength is not None:
+        lead["f"] = [f"{abs(row.oscillator_strength or 0):.4f}" for row in rows]
+    parts = [_aligned([row.label for row in rows], lead | cells)]
+    if known:
+        parts += [f"Less {exact_name}, in {small.name}", _errors(known, columns, small.format)]
+    if rows[0].composition is not None:
+        parts += ["Composition", _compositions(rows)]
+    return parts
+
+
+def _errors(
+    known: Sequence[Row], columns: Sequence[str], show: Callable[[float | None], str]
+) -> str:
+    cells = {}
+    for name in columns:
+        errors = [row.error(name) for row in known]
+        sizes = [abs(error) for error in errors if error is not None]
+        cells[name] = [*map(show, errors), show(sum(sizes) / len(sizes) if sizes else None)]
+    return _aligned([*(row.label for row in known), "mean abs."], cells)
+
+
+def _compositions(rows: Sequence[Row]) -> str:
+    width, lines = max(len(row.label) for row in rows) + 2, []
+    for row in rows:
+        weights = (row.composition or {}).items()
+        shares = [f"{weight:.0%} {label}" for label, weight in weights if weight >= 0.005]
+        lines.append(row.label.ljust(width) + shares[0])
+        for share in shares[1:]:
+            if len(lines[-1]) + len(share) + 3 <= WIDTH:
+                lines[-1] += f", {share}"
+            else:
+                lines[-1] += ","
+                lines.append(" " * width + share)
+    return "\n".join(lines)
+
+
+def _aligned(labels: list[str], columns: dict[str, list[str]]) -> str:
+    """Columns side by side; those that do not fit the width go on in a table below."""
+    label_width = max(map(len, ["state", *labels]))
+    start = [label.ljust(label_width) for label in ("state", *labels)]
+    tables = [start]
+    for name, cells in columns.items():
+        width = max(map(len, [name, *cells])) + 2
+        if len(tables[-1][0]) + width > WIDTH and tables[-1] is not start:
+            tables.append(start)
+        rows = zip(tables[-1], (name, *cells), strict=True)
+        tables[-1] = [line + cell.rjust(width) for line, cell in rows]
+    return "\n\n".join("\n".join(table) for table in tables)

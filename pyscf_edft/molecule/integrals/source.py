@@ -1,0 +1,96 @@
+"""Where a molecule's two-electron integrals come from, and the table that the engine reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import ao2mo, df, gto, lib
+
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.molecule.integrals import transform
+from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only, fitting_basis
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Fitted integrals if there is `with_df`; else exact ones, from `eri` if the SCF kept them."""
+
+    mol: gto.Mole
+    eri: Array | None
+    with_df: Any
+
+    @classmethod
+    def of(cls, mf: Any, mol: gto.Mole, with_df: Any = None) -> Source:
+        """The SCF's own integrals, unless `with_df` is given."""
+        if with_df is None and not vars(mf).get("only_dfj"):
+            with_df = vars(mf).get("with_df")
+            if not isinstance(with_df, df.DF):  # seminumerical exchange has no factors
+                with_df = None
+            elif fits_coulomb_only(with_df):
+                with_df = df.DF(mol, fitting_basis(mol)).set(max_memory=mf.max_memory)
+        if with_df is not None or mf._eri is None:
+            return cls(mol, None, with_df)
+        return cls(
+            mol, ao2mo.restore(8, np.asarray(mf._eri, float), mol.nao or len(mf.mo_coeff)), None
+        )
+
+    def __str__(self) -> str:
+        if self.with_df is None:
+            return "exact two-electron integrals" if self.mol.natm else "the model's integrals"
+        basis = self.with_df.auxbasis
+        name = f"{basis}, " if isinstance(basis, str) else ""
+        return f"density-fitted integrals ({name}{self.with_df.get_naoaux()} fitting functions)"
+
+
+class Table:
+    """(p r|q s) for p, q among the orbitals `outer` and r, s among `inner`."""
+
+    def __init__(
+        self,
+        source: Source,
+        coefficients: Array,
+        outer: Indices,
+        inner: Indices,
+        memory: float,
+        log: lib.logger.Logger,
+    ) -> None:
+        self.outer, self.inner, self.fitted = outer, inner, source.with_df is not None
+        spaces = coefficients[:, outer], coefficients[:, inner]
+        if self.fitted:
+            self.store = transform.factors(source.with_df, *spaces, memory)
+        elif source.eri is not None:
+            self.store = transform.from_packed(source.eri, *spaces, memory, log)
+        else:
+            self.store = transform.direct(source.mol, *spaces, memory, log)
+        self._memory = memory
+
+    def holds(self, outer: Indices, inner: Indices) -> bool:
+        return bool(np.isin(outer, self.outer).all() and np.isin(inner, self.inner).all())
+
+    def read(self, p: Indices, q: Indices, pairs: Indices) -> Array:
+        """[pair, p, q], for orbitals that it holds."""
+        p, q = np.searchsorted(self.outer, p), np.searchsorted(self.outer, q)
+        r, s = np.searchsorted(self.inner, pairs).T
+        data = self.store.data
+        if self.fitted:
+            return self._from_factors(p, q, r, s)
+        if not self.store.on_disk:
+            return data[r[:, None, None], s[:, None, None], p[:, None], q]
+        blocks = [data[pair][p][:, q] for pair in zip(r.tolist(), s.tolist(), strict=True)]
+        return np.reshape(blocks, (len(r), len(p), len(q)))
+
+    def _from_factors(self, p: Indices, q: Indices, r: Indices, s: Indices) -> Array:
+        """Each orbital's factors are fetched as seldom as memory allows; they may be on disk."""
+        data, result = self.store.data, np.empty((len(r), len(p), len(q)))
+        seconds = np.unique(s)
+        for some in transform.blocks(len(seconds), len(q) * data.shape[2], self._memory / 8):
+            rights = np.array([data[second][q] for second in seconds[some]])
+            wanted = np.isin(s, seconds[some])
+            for first in np.unique(r[wanted]):
+                rows = np.flatnonzero(wanted & (r == first))
+                right = rights[np.searchsorted(seconds[some], s[rows])]
+                product = right.reshape(-1, data.shape[2]) @ data[first][p].T
+                result[rows] = product.reshape(len(rows), len(q), len(p)).swapaxes(1, 2)
+        return result

@@ -1,0 +1,1 @@
+"""From a correlated density to a Kohn-Sham reference."""

@@ -1,0 +1,1 @@
+"""The full point group of a molecule, and orbitals adapted to it."""

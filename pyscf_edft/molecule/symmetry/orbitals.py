@@ -1,0 +1,209 @@
+"""A closed-shell set of orbitals, adapted to the highest symmetry that it has."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+from scipy.sparse import csr_array
+
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.groups import L_LETTERS, NO_SYMMETRY, Group, RotationGroup
+from pyscf_edft.core.shells import Shell
+from pyscf_edft.molecule.symmetry import geometry, shells
+from pyscf_edft.molecule.symmetry.operations import PointSymmetry, orbital_overlaps
+from pyscf_edft.molecule.symmetry.shells import Level
+
+# An operation is kept if it changes the orbitals by no more than a coarse DFT grid, or nuclei
+# within geometry.TOLERANCE, would. A field has to be symmetric whatever its strength.
+_LEAK_TOLERANCE = 3e-2  # an amplitude from an occupied orbital to the empty ones
+_FOCK_TOLERANCE = 1e-2  # Hartree, and relative above 1 Hartree
+_FIELD_TOLERANCE = 1e-2  # relative
+
+
+@dataclass(frozen=True, eq=False)
+class Canonical:
+    """Orbitals as an SCF gives them. A model Hamiltonian's `mol` has no atoms."""
+
+    mol: gto.Mole
+    coefficients: Array
+    energies: Array
+    occupied: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptedOrbitals:
+    """Orbitals shell by shell, in ascending energy, the occupied ones first."""
+
+    coefficients: Array
+    shells: tuple[Shell, ...]
+    representations: tuple[Array, ...]
+    mo_index: Indices  # the canonical orbital whose place each one takes
+    group: Group
+    symmetry: PointSymmetry | None  # the operations of a point group
+
+    @property
+    def occupied(self) -> Array:
+        return self.coefficients[:, : sum(shell.electrons for shell in self.shells) // 2]
+
+    @property
+    def density(self) -> Array:
+        """Over the basis, tagged as PySCF's own are, which speeds up what is built from it."""
+        occupied = self.occupied
+        filling = np.full(occupied.shape[1], 2.0)
+        return lib.tag_array(2 * occupied @ occupied.T, mo_coeff=occupied, mo_occ=filling)
+
+    @property
+    def energies(self) -> Array:
+        return np.array([shell.energy for shell in self.shells for _ in range(shell.size)])
+
+    @cached_property
+    def operations(self) -> list[Any]:
+        """The operators of `group` over all orbitals, as sparse matrices."""
+        shell_of = np.repeat(np.arange(len(self.shells)), [shell.size for shell in self.shells])
+        places = np.nonzero(shell_of[:, None] == shell_of)
+        values = np.hstack([each.reshape(len(each), -1) for each in self.representations])
+        return [csr_array((row, places)) for row in values]
+
+    def matrix(self, over_basis: Array) -> Array:
+        """A totally symmetric operator over the orbitals."""
+        return self.symmetric_part(self.coefficients.T @ np.asarray(over_basis) @ self.coefficients)
+
+    def symmetric_part(self, operator: Array) -> Array:
+        """The average over the point group of a matrix over all orbitals."""
+        return operator if self.symmetry is None else shells.average(self.operations, operator)
+
+
+def adapt(given: Canonical, hcore: Array) -> AdaptedOrbitals:
+    """Find the symmetry of the orbitals, whatever `mol.symmetry` says, and sort them by it."""
+    mol, coefficients = given.mol, given.coefficients
+    if mol.natm == 0:
+        return _by_degeneracy(given)
+    nuclei = geometry.Nuclei.of(mol)
+    field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
+    field -= np.mean(field.diagonal()) * np.eye(len(field))  # its origin does not matter
+    if mol.natm == 1:
+        return _of_atom(given, field, nuclei)
+    return _by_point_group(given, field, PointSymmetry(nuclei, geometry.operations_of(nuclei)))
+
+
+def _by_degeneracy(given: Canonical) -> AdaptedOrbitals:
+    coefficients, energies, occupied = given.coefficients, given.energies, given.occupied
+    if abs(energies[occupied, None] - energies[~occupied]).min() < shells.DEGENERATE:
+        raise _partly_filled("highest")
+    sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
+
+    def levels(space: Mask) -> Iterable[Level]:
+        return shells.plain_levels(energies[space], _within(sites, space))
+
+    return _assemble(given, NO_SYMMETRY, None, levels)
+
+
+def _of_atom(given: Canonical, field: Array, nuclei: geometry.Nuclei) -> AdaptedOrbitals:
+    mol, coefficients = given.mol, given.coefficients
+    with mol.with_common_origin(nuclei.centre):
+        generators = coefficients.T @ mol.intor("int1e_cg_irxp") @ coefficients
+        position = coefficients.T @ mol.intor("int1e_r") @ coefficients
+    momenta, vectors = shells.angular_momenta(generators)
+    counts = np.bincount(momenta, np.sum(vectors[given.occupied] ** 2, axis=0))
+    _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
+
+    def levels(space: Mask) -> Iterable[Level]:
+        return shells.atomic_levels(_within(generators, space), given.energies[space])
+
+    if all(_respects(given, field, generator) for generator in generators):
+        return _assemble(given, RotationGroup(), None, levels)
+    axis = np.tensordot(position, field, 2)  # the direction of an electric field
+    axis = axis if np.linalg.norm(axis) > 1e-8 else np.eye(3)[2]
+    return _by_point_group(given, field, PointSymmetry(nuclei, geometry.about_axis(nuclei, axis)))
+
+
+def _within(matrices: Array, space: Mask) -> Array:
+    return matrices[..., space, :][..., space]
+
+
+def _partly_filled(shell: str) -> InputError:
+    return InputError(
+        f"the {shell} shell is partly filled, so the ground state is not a closed shell; "
+        "DEC on a PySCF reference needs one; check the charge and the geometry"
+    )
+
+
+def _require_full_shells(counts: Iterable[tuple[str, float, int]]) -> None:
+    """`counts` holds each irrep's name, number of occupied orbitals and dimension."""
+    for name, count, dimension in counts:
+        if abs(count - round(count)) < 0.1 and round(count) % dimension:
+            raise _partly_filled(name.lower())
+
+
+def _respects(given: Canonical, field: Array, operation: Array) -> bool:
+    """Whether an operation commutes with the density, the Fock operator and the field."""
+    energies, occupied = given.energies, given.occupied
+    scale = np.maximum(1, abs(energies))
+    fock = operation * (energies[:, None] - energies) / np.maximum(scale[:, None], scale)
+    return bool(
+        abs(operation[occupied][:, ~occupied]).max() < _LEAK_TOLERANCE
+        and abs(fock).max() < _FOCK_TOLERANCE
+        and abs(operation @ field - field @ operation).max()
+        < _FIELD_TOLERANCE * abs(field).max() + 1e-8
+    )
+
+
+def _by_point_group(given: Canonical, field: Array, symmetry: PointSymmetry) -> AdaptedOrbitals:
+    mol, coefficients = given.mol, given.coefficients
+    overlaps = orbital_overlaps(mol, symmetry, coefficients)
+    traces = np.einsum("gpp,p->g", overlaps, given.occupied)
+    _require_full_shells(
+        (name, row @ traces * row[0] / (row @ row), round(row[0]))
+        for name, row in symmetry.group.characters.items()
+    )
+    kept = [_respects(given, field, each) for each in overlaps]
+    if not all(kept):
+        symmetry = PointSymmetry(symmetry.nuclei, geometry.closed(symmetry.operations[kept]))
+        overlaps = orbital_overlaps(mol, symmetry, coefficients)
+    with mol.with_common_origin(symmetry.nuclei.centre):
+        second = mol.intor_symmetric("int1e_rr").reshape(3, 3, mol.nao, mol.nao)
+    along_axes = np.einsum("ia,ib,abpq->ipq", symmetry.frame, symmetry.frame, second)
+    moments = coefficients.T @ along_axes @ coefficients
+
+    def levels(space: Mask) -> Iterable[Level]:
+        own = _within(overlaps, space), given.energies[space], _within(moments, space)
+        return shells.point_group_levels(symmetry, *own)
+
+    return _assemble(given, symmetry.group, symmetry, levels)
+
+
+def _assemble(
+    given: Canonical,
+    group: Group,
+    symmetry: PointSymmetry | None,
+    levels: Callable[[Mask], Iterable[Level]],
+) -> AdaptedOrbitals:
+    """Number the shells that `levels` finds among the occupied, then the empty, orbitals."""
+    counts = _shells_skipped(given.mol) if isinstance(group, RotationGroup) else Counter()
+    columns, found, representations, places = [], [], [], []
+    for space, electrons in ((given.occupied, 2), (~given.occupied, 0)):
+        places.append(np.flatnonzero(space)[np.argsort(given.energies[space], kind="stable")])
+        for level in sorted(levels(space), key=lambda each: round(each.energy, 10)):
+            counts[level.symbol] += 1
+            name, size = f"{counts[level.symbol]}{level.symbol}", level.vectors.shape[1]
+            found.append(Shell(name, level.energy, size, electrons * size))
+            columns.append(given.coefficients[:, space] @ level.vectors)
+            representations.append(level.representation)
+    return AdaptedOrbitals(
+        np.hstack(columns), tuple(found), tuple(representations), np.hstack(places), group, symmetry
+    )
+
+
+def _shells_skipped(mol: gto.Mole) -> Counter[str]:
+    """For each l of an atom, its first principal quantum number less one."""
+    core = gto.ecp.core_configuration(mol.atom_nelec_core(0), atom_symbol=mol.atom_pure_symbol(0))
+    return Counter(
+        {s: l + (core[l] if l < len(core) else 0) for l, s in enumerate(L_LETTERS.lower())}
+    )
