@@ -1,6 +1,6 @@
 """Excitation energies from ensemble density-functional theory.
 
-Importing this package gives PySCF's mean-field objects the methods DEC, DECPT2 and QDDEC.
+Importing this package gives PySCF's mean-field objects DEC, DECPT2, QDDEC, EKS and EKSPT2.
 """
 
 from pyscf import lib, scf
@@ -13,12 +13,16 @@ from pyscf_edft.core.shells import Shell
 from pyscf_edft.core.version import __version__
 from pyscf_edft.dec import DEC
 from pyscf_edft.decpt2 import DECPT2
+from pyscf_edft.eks import EKS
+from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.molecule.inversion.reference import invert
 from pyscf_edft.qddec import QDDEC
 
 __all__ = [
     "DEC",
     "DECPT2",
+    "EKS",
+    "EKSPT2",
     "QDDEC",
     "InputError",
     "Reference",
@@ -32,5 +36,7 @@ __all__ = [
 scf.hf.SCF.DEC = lib.class_as_method(DEC)
 scf.hf.SCF.DECPT2 = lib.class_as_method(DECPT2)
 scf.hf.SCF.QDDEC = lib.class_as_method(QDDEC)
+scf.hf.SCF.EKS = lib.class_as_method(EKS)
+scf.hf.SCF.EKSPT2 = lib.class_as_method(EKSPT2)
 
 released.serve(__name__)

@@ -60,6 +60,7 @@ class DEC(Method):
         return EEXX
 
     def _compute(self) -> Findings:
+        self.warnings += self.reference.warnings  # they were logged when the reference was made
         multiplets = self._multiplets = self._select()
         reference, ground = self.catalogue.reference, self.ground
         ks, hx, vc = np.array([(each.ks, each.hx, each.vc) for each in multiplets]).T

@@ -11,7 +11,7 @@ from pyscf_edft.core.energies import ENERGIES
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("pyscf_edft", "atoms", "model1d")
-METHODS = ("dec", "decpt2", "qddec", "ensemble", "convergence")
+METHODS = ("dec", "decpt2", "qddec", "eks", "ekspt2", "ensemble", "convergence")
 LAYERS = [("core",), ("engine", "io"), ("grid", "molecule"), ("base",), METHODS, ("cli",)]
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
 TREES = {

@@ -12,7 +12,7 @@ import numpy as np
 from pyscf_edft.core.energies import EEXX, PT2, PT2_OEP, QD_ANCHORED, QD_PT2
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.fingerprint import Fingerprint
-from pyscf_edft.core.result import METHOD_SPECIFIC, Result, thawed
+from pyscf_edft.core.result import METHOD_SPECIFIC, Result
 from pyscf_edft.io import storage
 
 FORMAT_VERSION = 2
@@ -30,9 +30,9 @@ def write(result: Result, path: storage.PathLike | None) -> None:
         record.create_group("energies", track_order=True).update(result.energies)
         for name in _TEXTS:
             record[name] = np.array(getattr(result, name), dtype=h5py.string_dtype())
-        record["options"] = _json(result.options)
-        record["details"] = _json(result.method_specific())
-        record["summary"] = _json({name: getattr(result, name) for name in _SUMMARY})
+        record["options"] = storage.as_json(result.options)
+        record["details"] = storage.as_json(result.method_specific())
+        record["summary"] = storage.as_json({name: getattr(result, name) for name in _SUMMARY})
 
 
 def read(
@@ -60,10 +60,6 @@ def from_format_1(method: str, parts: dict[str, Any], standing: Mapping[str, Any
     column = next(c for c in (QD_ANCHORED, QD_PT2, PT2_OEP, PT2, EEXX) if c in parts["energies"])
     converged = standing["converged"] and parts.get("spaces_complete", True)
     return Result(method=method, column=column, **parts, **{**standing, "converged": converged})
-
-
-def _json(content: Mapping[str, Any]) -> str:
-    return json.dumps(thawed(content), default=lambda value: np.array(value).tolist())
 
 
 def _required(path: storage.PathLike | None) -> storage.PathLike:

@@ -21,7 +21,7 @@ from pyscf import lib
 from pyscf_edft.base import checkpoint, selection
 from pyscf_edft.base.calculation import Calculation
 from pyscf_edft.base.options import option
-from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, spin_choice
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.core.notation import Term
@@ -116,7 +116,9 @@ class Method(Calculation):
         """The engine's multiplets of this reference, with the options applied."""
         if self._catalogue is None:
             memory, log = free_memory(self.max_memory), lib.logger.new_logger(self)
-            self._catalogue = Catalogue(self._engine_reference(), self._free_shells(), memory, log)
+            reference = self._engine_reference()
+            free = selection.free_shells(reference, self.frozen)
+            self._catalogue = Catalogue(reference, free, memory, log)
         return self._catalogue
 
     @property
@@ -130,7 +132,6 @@ class Method(Calculation):
             self.nstates = nstates
         start = lib.logger.process_clock(), lib.logger.perf_counter()
         self.check_sanity().dump_flags().reset()
-        self.warnings += self.reference.warnings  # they were logged when the reference was made
         self._publish(self._result_of(self._compute()))
         self._warn_of_tiny_energies()
         for column, energies in self.energies.items():
@@ -254,14 +255,12 @@ class Method(Calculation):
     def _engine_reference(self) -> Reference:
         return self.reference
 
-    def _free_shells(self) -> Mask:
-        return selection.free_shells(self.reference, self.frozen)
-
     def _wanted(self) -> Callable[[Term], bool]:
         return selection.wanted(self.catalogue, self.singlet, self.wfnsym)
 
     def _label(self, term: Term) -> str:
-        return self.reference.notation.label(self.reference, term)
+        reference = self.catalogue.reference
+        return reference.notation.label(reference, term)
 
     def _warn_of_tiny_energies(self) -> None:
         for label, energy in zip(self.labels, self.e, strict=True):

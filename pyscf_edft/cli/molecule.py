@@ -20,9 +20,8 @@ from pyscf_edft.core.errors import InputError, unknown, whole_number
 from pyscf_edft.io import absorption
 from pyscf_edft.io.report import Report
 from pyscf_edft.io.xyz import read_xyz
+from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
-
-_FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp", "wb97x")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -95,14 +94,5 @@ def _has_ecp(basis: str, symbol: str) -> bool:
 def _mean_field(mol: gto.Mole, xc: str) -> Any:
     if xc.lower() in ("hf", "rhf"):
         return scf.RHF(mol).set(chkfile=None)
-    mf = dft.RKS(mol, xc=xc).set(chkfile=None)
-    try:
-        mf._numint.libxc.parse_xc(xc)
-        is_empty = not xc.strip(" ,")
-    except (KeyError, ValueError, IndexError, NotImplementedError):
-        is_empty = True
-    if is_empty:
-        raise unknown("functional", xc, (*dft.libxc.XC_ALIAS, *_FUNCTIONALS))
-    if mf.do_disp():
-        raise InputError(f"dispersion does not change the orbitals; leave it out of --xc {xc}")
-    return mf
+    checks.require_functional(xc)
+    return dft.RKS(mol, xc=xc).set(chkfile=None)

@@ -31,6 +31,9 @@ QD_EEXX = _named("qd-eexx", "first order, with strongly coupled states mixed", f
 QD_PT2 = _named("qd-pt2", "second order, with strongly coupled states mixed")
 QD_PT2_OEP = _named("qd-pt2-oep", "qd-pt2 with the potential of pt2-oep", for_analysis=True)
 QD_ANCHORED = _named("qd-anchored", "qd-pt2, with the ground state placed by the ionisation energy")
+EKS = _named("eks", "self-consistent ensemble DFT, with each state's own orbitals")
+EKS_HYBRID = _named("eks-hybrid", "eks-pt2 without its second order", for_analysis=True)
+EKS_PT2 = _named("eks-pt2", "the ensemble double hybrid, with each state's own orbitals")
 TDDFT_ALDA = _named("tddft-alda", "TDDFT with the adiabatic local-density kernel")
 TDDFT_AEXX = _named("tddft-aexx", "TDDFT with the adiabatic exact-exchange kernel")
 DSPA = _named("dspa", "TDDFT's single pole, dressed with the nearest double excitation")
@@ -40,13 +43,13 @@ Kind: TypeAlias = Literal["molecule", "atom", "light atom", "1D model", "model"]
 
 # The most accurate first, as measured in docs/accuracy.md.
 _RANKING: dict[Kind, tuple[str, ...]] = {
-    "molecule": (EEXX,),
+    "molecule": (EKS_PT2, EKS, EEXX),
     "atom": (QD_ANCHORED, QD_PT2, EEXX),
     "light atom": (QD_ANCHORED, PT2_OEP, EEXX),
     "1D model": (QD_ANCHORED, QD_PT2, PT2, EEXX),
     "model": (QD_PT2, PT2, EEXX),
 }
-_HOW_TO_GET = {QD_ANCHORED: "QDDEC with `anchor`", QD_PT2: "QDDEC"}
+_HOW_TO_GET = {QD_ANCHORED: "QDDEC with `anchor`", QD_PT2: "QDDEC", EKS_PT2: "EKSPT2"}
 
 
 def in_order(names: Iterable[str]) -> list[str]:
@@ -62,6 +65,4 @@ def recommended(kind: Kind, computed: Collection[str]) -> str:
 def advice(kind: Kind, name: str) -> str:
     """A sentence that names a more accurate method than that of `name`; empty if there is none."""
     best = _RANKING[kind][0]
-    if kind == "molecule":
-        return "For valence states, QDDEC is more accurate."
     return "" if name == best else f"For a more accurate energy ({best}), use {_HOW_TO_GET[best]}."

@@ -36,3 +36,9 @@ def spin_choice(name: str, value: object) -> None:
     """Refuse a choice of spin that is not True, False or None."""
     if value not in (True, False, None):
         raise InputError(f"{name} must be True, False or None, not {value!r}")
+
+
+def fraction(name: str, value: object) -> None:
+    """Refuse anything but a number from 0 to 1."""
+    if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")

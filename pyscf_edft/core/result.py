@@ -38,6 +38,20 @@ class FrozenMap(Mapping[str, Value]):
         return repr(self._items)
 
 
+class Flags(np.ndarray):
+    """One boolean for each state, as in PySCF's TDDFT, that can also be asked as a whole."""
+
+    @classmethod
+    def of(cls, values: Any) -> Flags:
+        return np.array(values, dtype=bool).view(cls)
+
+    def __bool__(self) -> bool:
+        return all(self.flat)
+
+    def __array_wrap__(self, array: Any, *_: Any, **__: Any) -> Any:
+        return np.asarray(array)[()]  # what is computed from it is an ordinary array or number
+
+
 def _frozen(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.copy()
@@ -72,6 +86,8 @@ class Findings:
         composition: each state's weights, if the method mixes Kohn-Sham states.
         ground_composition: the same for the ground state.
         spaces_complete: whether every model space of `QDDEC` grew to its full size.
+        state_converged: for each state, whether its own orbitals converged to it.
+        cautions: for each state, what a reader should know of it; empty if nothing.
     """
 
     labels: tuple[str, ...]
@@ -85,6 +101,8 @@ class Findings:
     composition: tuple[Composition, ...] | None = None
     ground_composition: Composition | None = None
     spaces_complete: bool | None = None
+    state_converged: tuple[bool, ...] | None = None
+    cautions: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -148,4 +166,11 @@ class Result(Findings):
         return {name: thawed(value) for name, value in values.items() if value is not None}
 
 
-METHOD_SPECIFIC = ("e2_ground", "composition", "ground_composition", "spaces_complete")
+METHOD_SPECIFIC = (
+    "e2_ground",
+    "composition",
+    "ground_composition",
+    "spaces_complete",
+    "state_converged",
+    "cautions",
+)

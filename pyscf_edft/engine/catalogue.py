@@ -29,8 +29,15 @@ def checked_count(name: str, count: object) -> None:
         )
 
 
-class Catalogue:
-    """The multiplets of one reference, each built once. Only `free` shells change occupation."""
+class Scope:
+    """A reference, the shells of it that are `free` to change occupation, and the MB to work in."""
+
+    def __init__(self, reference: Reference, free: Mask, max_memory: float) -> None:
+        self.reference, self.free, self.max_memory = reference, free, max_memory
+
+
+class Catalogue(Scope):
+    """The multiplets of one reference, each built once."""
 
     def __init__(
         self,
@@ -39,7 +46,7 @@ class Catalogue:
         max_memory: float,
         log: lib.logger.Logger | None = None,
     ) -> None:
-        self.reference, self.free, self.max_memory = reference, free, max_memory
+        super().__init__(reference, free, max_memory)
         self.log = log or lib.logger.new_logger(reference)
         self._built: dict[Configuration, list[Multiplet]] = {}
         self.prepare([GROUND])

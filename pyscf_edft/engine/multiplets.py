@@ -61,13 +61,21 @@ class Multiplet:
 
         A weight includes that of -M_S, so the weights of all members sum to one.
         """
-        determinants, vectors = self.determinants, self.vectors
-        for twice_m_s in range(1 - self.multiplicity % 2, self.multiplicity, 2):
-            yield determinants, vectors, (2 if twice_m_s else 1) / self.degeneracy
-            if twice_m_s + 2 < self.multiplicity:
-                determinants, s_plus = determinants.raised
-                vectors = s_plus @ vectors
-                vectors = vectors / np.linalg.norm(vectors, axis=0)
+        members = spin_members(self.determinants, self.vectors, self.multiplicity)
+        for determinants, vectors, weight in members:
+            yield determinants, vectors, weight / self.irrep.dimension
+
+
+def spin_members(
+    determinants: Determinants, vectors: Array, multiplicity: int
+) -> Iterator[tuple[Determinants, Array, float]]:
+    """States of the least M_S, then raised to each higher one, with the weight of ±M_S."""
+    for twice_m_s in range(1 - multiplicity % 2, multiplicity, 2):
+        yield determinants, vectors, (2 if twice_m_s else 1) / multiplicity
+        if twice_m_s + 2 < multiplicity:
+            determinants, s_plus = determinants.raised
+            vectors = s_plus @ vectors
+            vectors = vectors / np.linalg.norm(vectors, axis=0)
 
 
 def multiplets_of(reference: Reference, configuration: Configuration) -> list[Multiplet]:

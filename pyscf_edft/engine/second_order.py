@@ -23,7 +23,7 @@ from pyscf_edft.core.configurations import GROUND
 from pyscf_edft.engine import one_particle, two_particles
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.amplitudes import States, Surroundings
-from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.catalogue import Catalogue, Scope
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import VANISHING_GAP, Neighbours, Sum
@@ -50,7 +50,7 @@ class Summation:
 
     def __init__(
         self,
-        catalogue: Catalogue,
+        catalogue: Scope,
         spaces: Sequence[ActiveSpace],
         cuts: Mask | None = None,
     ) -> None:
@@ -169,7 +169,7 @@ def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:
             sectors[determinants].append(
                 (vectors, np.tile(weight * identity, (vectors.shape[1], 1)))
             )
-    determinants = _joined(tuple(sectors))
+    determinants = joined(tuple(sectors))
     members = block_diag(*(np.hstack([v for v, _ in each]) for each in sectors.values()))
     weights = np.vstack([w for each in sectors.values() for _, w in each])
     first = members[:, np.argmax(weights > 0, axis=0)]
@@ -177,6 +177,6 @@ def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:
 
 
 @lru_cache(maxsize=256)
-def _joined(sectors: tuple[Determinants, ...]) -> Determinants:
+def joined(sectors: tuple[Determinants, ...]) -> Determinants:
     """Cached, so that configurations of one shape also share their tables."""
     return Determinants(np.vstack([sector.occupied for sector in sectors]))

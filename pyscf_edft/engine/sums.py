@@ -12,16 +12,34 @@ from pyscf_edft.engine.amplitudes import Amplitudes, configuration_of
 
 VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and reported
 _NOISE = 1e-7  # a smaller coupling counts as forbidden
+_DAMPED_RANGE = 6  # in units of the damping; beyond it a denominator is unchanged to rounding
 _SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
 
 Neighbours = dict[Configuration, float]  # each with its coupling over its gap
 
 
+def damped(gaps: Array, damping: float) -> Array:
+    """Δ / (1 - exp(-Δ² / damping²)). Its inverse passes smoothly through zero where Δ does."""
+    gaps = np.where(abs(gaps) < VANISHING_GAP, VANISHING_GAP, gaps)
+    return -gaps / np.expm1(-((gaps / damping) ** 2))
+
+
 class Sum:
     """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
 
-    def __init__(self, space: ActiveSpace, energies: Array, cuts: Mask, watch: Array | float):
-        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
+    def __init__(
+        self,
+        space: ActiveSpace,
+        energies: Array,
+        cuts: Mask,
+        watch: Array | float,
+        damping: float = 0.0,
+    ) -> None:
+        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state.
+
+        Denominators that are smaller than `damping` are `damped`.
+        """
+        self.damping = damping
         self.space, self.energies, self.cuts = space, energies, cuts
         self.watch = np.broadcast_to(watch, len(energies))
         self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
@@ -58,7 +76,10 @@ class Sum:
         above = above[:, :, None] + levels[block.holes].sum(axis=1)
         particles = levels[block.left, None] + levels[block.right]
         gaps = above[..., None, None] - particles
-        if above.max() - particles.min() > -VANISHING_GAP:
+        if self.damping:
+            near = gaps > -_DAMPED_RANGE * self.damping
+            gaps[near] = damped(gaps[near], self.damping)
+        elif above.max() - particles.min() > -VANISHING_GAP:
             vanishing = abs(gaps) < VANISHING_GAP
             if vanishing.any():
                 self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))

@@ -12,8 +12,8 @@ from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.core.harmonics import gaunt
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace
+from pyscf_edft.engine.density_matrices import two_particle
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
-from pyscf_edft.engine.replacements import replacements
 from pyscf_edft.grid.reference import GridReference
 
 
@@ -29,7 +29,7 @@ def repulsion_gradient(reference: GridReference, multiplet: Multiplet) -> tuple[
     """Some shells, among them all the occupied ones, and ∂<V_ee>/∂u as [point, those shells]."""
     unchanged = tuple((shell, 0) for shell in reference.full_shells.tolist())
     space = ActiveSpace(reference, [multiplet.configuration, unchanged])
-    density_matrix = _two_particle_density_matrix(space, multiplet)
+    density_matrix = two_particle(*in_common_space(space, [multiplet]))
     radial, momenta = reference.radial[:, space.shells], reference.shell_l[space.shells].tolist()
     members = 1.0 * (reference.shell_of[space.orbitals][:, None] == space.shells)
     products = (radial[:, :, None] * radial[:, None, :]).reshape(len(radial), -1)
@@ -48,18 +48,3 @@ def pair_potential(reference: GridReference, multiplet: Multiplet) -> Array:
     """U at the points, times their weights."""
     shells, gradient = repulsion_gradient(reference, multiplet)
     return np.sum(reference.radial[:, shells] * gradient, axis=1) / 2
-
-
-def _two_particle_density_matrix(space: ActiveSpace, multiplet: Multiplet) -> Array:
-    """Γ as [p, r, q, s], the mean over the spatial partners."""
-    determinants, vectors = in_common_space(space, [multiplet])
-    table = replacements(determinants, holes=0, particles=0)
-    n = len(space.orbitals)
-    row = determinants.find(table.targets)[table.target]
-    kept = (row >= 0) & (table.term < len(table.pairs) * n * n)  # one-body terms come last
-    overlaps = np.mean(vectors[row[kept]] * vectors[table.source[kept]], axis=1)
-    pair, p, q = np.unravel_index(table.term[kept], (len(table.pairs), n, n))
-    r, s = table.pairs[pair].T
-    matrix = np.zeros((n, n, n, n))
-    np.add.at(matrix, (p, r, q, s), table.sign[kept] * overlaps)
-    return matrix

@@ -15,6 +15,8 @@ from pyscf_edft.core.result import Result
 from pyscf_edft.core.units import unit_named
 from pyscf_edft.io.rows import WIDTH, Row, tables
 
+_OPTIONAL = ("composition", "converged", "caution")  # keys that only some methods give a state
+
 
 @dataclass
 class Report:
@@ -36,7 +38,9 @@ class Report:
         best, extra, absent = result.recommended, result.method_specific(), [None] * len(result.e)
         has_dipoles = result.line_strengths is not None
         strengths = result.oscillator_strength(best).tolist() if has_dipoles else absent
-        compositions = extra.pop("composition", absent)
+        compositions, converged, cautions = (
+            extra.pop(name, absent) for name in ("composition", "state_converged", "cautions")
+        )
         rows = [
             Row(
                 label,
@@ -45,6 +49,8 @@ class Report:
                 {name: float(result.energies[name][n]) for name in in_order(result.energies)},
                 oscillator_strength=strengths[n],
                 composition=compositions[n],
+                converged=converged[n],
+                caution=cautions[n] or None,
             )
             for n, label in enumerate(result.labels)
         ]
@@ -106,7 +112,7 @@ class Report:
             {
                 "reference" if key == "exact" else key: value
                 for key, value in vars(row).items()
-                if key != "composition" or value
+                if key not in _OPTIONAL or value is not None
             }
             for row in self.states
         ]

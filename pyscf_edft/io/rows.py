@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ class Row:
     exact: float | None = None  # or measured
     oscillator_strength: float | None = None
     composition: dict[str, float] | None = None
+    converged: bool | None = None  # None where states are not iterated one by one
+    caution: str | None = None
 
     def error(self, column: str) -> float | None:
         """The energy of a column less the exact one, if both are known."""
@@ -43,7 +46,14 @@ def tables(rows: Sequence[Row], columns: Sequence[str], exact_name: str, unit: U
         lead[exact_name] = [unit.format(row.exact) for row in rows]
     elif rows[0].oscillator_strength is not None:
         lead["f"] = [f"{abs(row.oscillator_strength or 0):.4f}" for row in rows]
-    parts = [_aligned([row.label for row in rows], lead | cells)]
+    cautions = list(dict.fromkeys(row.caution for row in rows if row.caution))
+    marks = {caution: f" [{n}]" for n, caution in enumerate(cautions, start=1)}
+    parts = [_aligned([row.label + marks.get(row.caution or "", "") for row in rows], lead | cells)]
+    if cautions:
+        lines = (f"{mark.strip()} {caution}" for caution, mark in marks.items())
+        parts.append(
+            "\n".join(textwrap.fill(line, WIDTH, subsequent_indent=" " * 4) for line in lines)
+        )
     if known:
         parts += [f"Less {exact_name}, in {small.name}", _errors(known, columns, small.format)]
     if rows[0].composition is not None:
@@ -66,7 +76,7 @@ def _compositions(rows: Sequence[Row]) -> str:
     width, lines = max(len(row.label) for row in rows) + 2, []
     for row in rows:
         weights = (row.composition or {}).items()
-        shares = [f"{weight:.0%} {label}" for label, weight in weights if weight >= 0.005]
+        shares = [f"{weight:.0%} {label}" for label, weight in weights if weight >= 0.005] or ["-"]
         lines.append(row.label.ljust(width) + shares[0])
         for share in shares[1:]:
             if len(lines[-1]) + len(share) + 3 <= WIDTH:

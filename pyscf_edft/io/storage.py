@@ -1,16 +1,20 @@
 """Versioned HDF5 records, written so that no failure can damage what a file held before."""
 
 import io
+import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
+import numpy as np
 
 from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.result import thawed
 from pyscf_edft.core.version import __version__
 
 PathLike = str | os.PathLike[str]
@@ -66,3 +70,8 @@ def reading(path: PathLike, record: str, version: int) -> Iterator[h5py.Group]:
             yield file[record]
     except (OSError, KeyError) as error:
         raise InputError(f"{path} is damaged or is not a pyscf-edft file: {error}") from error
+
+
+def as_json(content: Mapping[str, Any]) -> str:
+    """JSON text for a record, with arrays as lists."""
+    return json.dumps(thawed(content), default=lambda value: np.array(value).tolist())

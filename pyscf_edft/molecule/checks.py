@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import dft, gto, scf
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.errors import InputError, unknown
 
 # The largest element of C^T F C - diag(ε), in Hartree. PySCF's default convergence leaves 1e-5.
 _RESIDUAL_TO_WARN = 3e-4
 _RESIDUAL_TO_REFUSE = 5e-3
+_FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp", "wb97x")
+
+
+def require_functional(xc: Any, others: Sequence[str] = ()) -> None:
+    """Refuse the name of a functional that PySCF cannot run. `others` may be offered instead."""
+    try:
+        dft.libxc.parse_xc(xc)
+        is_empty = not xc.strip(" ,")
+    except (KeyError, ValueError, IndexError, NotImplementedError, AttributeError, TypeError):
+        is_empty = True
+    if is_empty:
+        raise unknown("functional", xc, (*dft.libxc.XC_ALIAS, *_FUNCTIONALS, *others))
+    if dft.rks.RKS(gto.M(verbose=0), xc=xc).do_disp():
+        raise InputError(f"dispersion does not change the orbitals; leave it out of {xc}")
 
 
 def require_supported(mf: Any) -> None:

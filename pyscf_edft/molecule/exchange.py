@@ -59,6 +59,11 @@ class Interaction:
         return [(factor, omega) for factor, omega in both if abs(factor) > 1e-12]
 
 
+def is_hartree_fock(mf: Any) -> bool:
+    is_all_nonlocal = not Interaction.nonlocal_in(mf).complement().terms()
+    return is_all_nonlocal and ("xc" not in dir(mf) or mf._numint._xc_type(mf.xc) == "HF")
+
+
 def local_exchange(
     mf: Any,
     orbitals: AdaptedOrbitals,

@@ -33,10 +33,16 @@ def unique_points(mol: gto.Mole, symmetry: PointSymmetry | None, level: int) -> 
     kept_points, kept_weights = [], []
     for orbit in {tuple(np.unique(column)): None for column in images.T}:
         atom = max(orbit, key=lambda a: (keeps[:, a].sum(), round(positions[a] @ _GENERIC, 6)))
-        copies = _copies(points[atom] - positions[atom], operations[keeps[:, atom]].round())
-        kept_points.append(points[atom][copies > 0])
-        kept_weights.append((len(orbit) * copies * weights[atom])[copies > 0])
+        count = copies(points[atom] - positions[atom], operations[keeps[:, atom]].round())
+        kept_points.append(points[atom][count > 0])
+        kept_weights.append((len(orbit) * count * weights[atom])[count > 0])
     return np.vstack(kept_points) @ symmetry.frame + nuclei.centre, np.hstack(kept_weights)
+
+
+def oriented_points(mol: gto.Mole, frame: Array, centre: Array, level: int) -> tuple[Array, Array]:
+    """All points and weights of a grid whose atomic grids lie along the axes `frame`."""
+    points, weights = _atomic_grids(moved(mol, (mol.atom_coords() - centre) @ frame.T), level)
+    return np.vstack(points) @ frame + centre, np.hstack(weights)
 
 
 def _atomic_grids(mol: gto.Mole, level: int) -> tuple[list[Array], list[Array]]:
@@ -50,9 +56,9 @@ def _radial_grid(*args: Any, **kwargs: Any) -> tuple[Array, Array]:
     return _STRETCH * radii, _STRETCH * steps
 
 
-def _copies(offsets: Array, operations: Array) -> Array:
+def copies(offsets: Array, operations: Array) -> Array:
     """For one point of each set that the operations interchange, its size; zero for the rest."""
-    directions = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-300)
     heights = directions @ (_GENERIC @ operations).T  # of each image; the point itself is first
     at_top = heights > heights.max(axis=1, keepdims=True) - 1e-8
     return at_top[:, 0] * len(operations) / at_top.sum(axis=1)

@@ -16,7 +16,7 @@ from pyscf import dft
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.molecule import checks
-from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, local_exchange
+from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, is_hartree_fock, local_exchange
 from pyscf_edft.molecule.gaussian import GaussianReference
 from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only
 from pyscf_edft.molecule.integrals.source import Source
@@ -38,9 +38,7 @@ class MeanFieldReference(GaussianReference):
         checks.require_supported(mf)
         checks.require_closed_shell(mf)
         mol, hcore = checks.molecule_or_model(mf), np.asarray(mf.get_hcore())
-        occupied = np.asarray(mf.mo_occ) > 1
-        given = Canonical(mol, np.asarray(mf.mo_coeff), np.asarray(mf.mo_energy), occupied)
-        orbitals = adapt(given, hcore)
+        orbitals = adapt(Canonical.of(mf, mol), hcore)
         density = orbitals.density
         coulomb, exchange = mf.get_jk(mf.mol, density)  # this fills mf._eri if there is room
         super().__init__(Source.of(mf, mol, with_df), orbitals, settings or mf)
@@ -57,13 +55,13 @@ class MeanFieldReference(GaussianReference):
         self.mean_field_matrix = orbitals.matrix(coulomb - exchange / 2)
         self.hx_matrix = orbitals.matrix(without_xc) + local
         self.c_matrix = np.diag(orbitals.energies) - orbitals.matrix(external) - self.hx_matrix
-        if _is_hartree_fock(mf):
+        if is_hartree_fock(mf):
             self.c_matrix[:] = 0  # all that is left is the SCF's residual
 
     def _checked_external(self, mf: Any, hcore: Array, without_xc: Array) -> Array:
         """The Fock matrix less V_Hxc, once the orbitals are seen to solve the SCF's equations."""
         potential = without_xc
-        if "with_solvent" in dir(mf) or not _is_hartree_fock(mf):
+        if "with_solvent" in dir(mf) or not is_hartree_fock(mf):
             if self._roughly_agrees(mf, hcore + without_xc):
                 return hcore
             potential = mf.get_veff(mf.mol, self.adapted.density)
@@ -86,8 +84,3 @@ class MeanFieldReference(GaussianReference):
         worst = abs(errors / np.maximum(1, abs(self.mo_energy))).max()
         self.log.debug("DEC: orbital energies agree within %.1e, the occupied by %.1e", worst, mean)
         return bool(mean < _MEAN_TOLERANCE and worst < _WORST_TOLERANCE)
-
-
-def _is_hartree_fock(mf: Any) -> bool:
-    is_all_nonlocal = not Interaction.nonlocal_in(mf).complement().terms()
-    return is_all_nonlocal and ("xc" not in dir(mf) or mf._numint._xc_type(mf.xc) == "HF")

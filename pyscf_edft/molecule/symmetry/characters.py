@@ -30,6 +30,12 @@ def index_of(operations: Array, wanted: Array) -> int | None:
     return int(misses.argmin()) if misses.min() < 1e-2 else None
 
 
+def diagonal_operations(operations: Array) -> list[int]:
+    """Where those of D2h's operations are in the list that it has. The identity is first."""
+    found = (index_of(operations, np.diag(signs)) for signs in DIAGONAL_OPERATIONS.values())
+    return [index for index in found if index is not None]
+
+
 def _real_characters(operations: Array) -> list[Array]:
     """A generic class function is a number on each irrep in the regular representation."""
     table = product_table(operations)[0]

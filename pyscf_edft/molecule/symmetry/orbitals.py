@@ -36,6 +36,12 @@ class Canonical:
     energies: Array
     occupied: Mask
 
+    @classmethod
+    def of(cls, mf: Any, mol: gto.Mole) -> Canonical:
+        return cls(
+            mol, np.asarray(mf.mo_coeff), np.asarray(mf.mo_energy), np.asarray(mf.mo_occ) > 1
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class AdaptedOrbitals:

@@ -15,7 +15,7 @@ import numpy as np
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.groups import L_LETTERS
 from pyscf_edft.core.harmonics import rotation_operators
-from pyscf_edft.molecule.symmetry.characters import DIAGONAL_OPERATIONS, index_of
+from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.geometry import exact_representation
 from pyscf_edft.molecule.symmetry.operations import PointSymmetry
 
@@ -69,10 +69,7 @@ def _orientation(symmetry: PointSymmetry, matrices: Array, moments: Array) -> Ar
     cubic = symmetry.group.name[0] in "TOI"
     moment = moments[2 if cubic else 0]
     # The moment commutes with those operations, and averaging keeps that so for a rough geometry.
-    present = [
-        index_of(symmetry.standard_operations, np.diag(d)) for d in DIAGONAL_OPERATIONS.values()
-    ]
-    diagonal = matrices[[index for index in present if index is not None]]
+    diagonal = matrices[diagonal_operations(symmetry.standard_operations)]
     probe = np.tensordot(2.0 ** np.arange(len(diagonal)), diagonal, 1)
     return _eigh(probe + average(diagonal, moment) / np.trace(moment))[1]
 

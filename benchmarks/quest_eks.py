@@ -1,0 +1,170 @@
+"""EKSPT2 and EKS on every safe state of QUEST, beside TDA and QUEST's own ADC(2), CC2 and CCSD.
+
+    python benchmarks/quest_eks.py FOLDER [--xc b2gp-plyp ...] [--eks pbe0 ...] [--cache DIR]
+
+FOLDER is as for quest.py, and so is the pairing: the n-th state of a spin, an irrep and a kind
+stands for QUEST's n-th. It never looks at a reference energy, only at their order within a term.
+"""
+
+import argparse
+import json
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pyscf.data import nist
+from quest import COMPACT, Case, paired, print_table
+
+import pyscf_edft
+from pyscf_edft.core.text import plain
+from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS
+
+PEERS = ("ADC(2)", "CC2", "CCSD")
+ONE_CONFIGURATION = 0.85  # the least weight of the leading natural transition orbitals
+DEEPEST = 12  # states of one term among which QUEST's are sought
+# Where QUEST's name of a term is not ours. It has z normal to cyclobutadiene, and we have x.
+# The only triplet of C2's configuration π² σ² is Σg-.
+RENAMED = {
+    ("Cyclobutadiene", "1b1g"): "1b3g",
+    ("Cyclobutadiene", "3b1g"): "3b3g",
+    ("Carbon_dimer", "3sigmag+"): "3sigmag-",
+}
+
+
+class SelfConsistentCase(Case):
+    def __init__(self, geometry, basis, cache):
+        super().__init__(geometry, "pbe0", basis, cache)
+        for state in self.wanted:
+            state["term"] = RENAMED.get((geometry.stem, state["term"]), state["term"])
+
+    def growth(self, change):
+        """Of <r²> for each excited electron, from a change of the density over the basis."""
+        mol = self.mf.mol
+        with mol.with_common_origin(mol.atom_charges() @ mol.atom_coords() / mol.nelectron):
+            return float(np.vdot(change, mol.intor("int1e_r2")))
+
+    def labels(self, method):
+        """For each term, the lowest candidates: one more than QUEST has, and enough of each kind."""
+        search, labels = method._search(), []
+        frame, notation = search.setting.ground.frame, search.catalogue.reference.notation
+        holes, particles = np.hsplit(frame.coefficients, [search.setting.ground.pairs])
+        for term, is_double in sorted({(s["term"], s["kind"] == "double") for s in self.wanted}):
+            kinds = [s["kind"] for s in self.wanted if s["term"] == term]
+            missing = [kinds.count("valence"), kinds.count("Rydberg")]
+            spare = sum(missing) + (sum(missing) > 1)
+            if is_double:
+                missing, spare = [kinds.count("double"), 0], 0
+            stream = search.ascending(lambda state, t=term: plain(notation.symbol(state)) == t, 1)
+            stream = (each for each in stream if (each.state is not None) == is_double)
+            for n, each in zip(range(DEEPEST), stream, strict=False):
+                if n >= spare and max(missing) <= 0:
+                    break
+                is_diffuse = False
+                if not is_double:
+                    left, right = holes @ each.start, particles @ each.start.T
+                    is_diffuse = self.growth(right @ right.T - left @ left.T) > COMPACT
+                if n < spare or missing[is_diffuse] > 0:
+                    labels.append(search.label(each))
+                missing[is_diffuse] -= 1
+        return labels
+
+    def states(self, xc):
+        method = (pyscf_edft.EKSPT2 if xc in DOUBLE_HYBRIDS else pyscf_edft.EKS)(self.mf, xc=xc)
+        method.run(states=self.labels(method), chkfile=None)
+        ground, strengths = method._setting.ground.frame.density, method.oscillator_strength()
+        for n, (candidate, outcome) in enumerate(method._solved):
+            function = outcome.wave_function
+            yield {
+                "label": method.labels[n],
+                "term": method.labels[n].split()[0],
+                "energy": method.e[n],
+                "estimate": candidate.estimate,
+                "double": not function.is_single,
+                "growth": self.growth(function.density() - ground) * function.is_single,
+                "weight": np.linalg.norm(candidate.start, 2) ** 2,
+                "unaided": bool(method.converged[n] and not outcome.held),
+                "cycles": outcome.cycles,
+                "f": strengths[n],
+            }
+
+    def rows(self, functionals):
+        """Each safe state: its name, its partner by the first functional, and errors in eV."""
+        found = {xc: self.cached(xc, lambda xc=xc: list(self.states(xc))) for xc in functionals}
+        found["TDA"] = self.cached("tda", self.tda) if TDA else []
+        partners = {name: paired(self.wanted, states) for name, states in found.items()}
+        rows = []
+        for n, wanted in enumerate(self.wanted):
+            entry, own = wanted["entry"], {name: each[n] for name, each in partners.items()}
+            energies = {k: s["energy"] * nist.HARTREE2EV for k, s in own.items() if s}
+            energies |= {peer: entry[peer] for peer in PEERS if isinstance(entry.get(peer), float)}
+            if entry.get("Safe ? (~50 meV)") == "Y":
+                name = f"{self.geometry.stem} {wanted['term']} {wanted['kind']}"
+                errors = {k: e - wanted["energy"] for k, e in energies.items()}
+                rows.append((name, own, errors, entry))
+        return rows
+
+
+import os
+
+TDA = not os.environ.get("NOTDA")
+
+
+def rows_of(args, cache, geometry):
+    return SelfConsistentCase(geometry, args.basis, cache).rows([*args.xc, *args.eks])
+
+
+def kind_of(name, state):
+    if name.endswith("double"):
+        return "doubles"
+    return f"{'one configuration' if state['weight'] > ONE_CONFIGURATION else 'several'}"
+
+
+def summarise(rows, functionals):
+    groups = {"one configuration": [], "several": [], "doubles": []}
+    for name, own, errors, _ in rows:
+        groups[kind_of(name, own[functionals[0]] or {"weight": 1})].append(errors)
+    groups["all"] = [errors for _, _, errors, _ in rows]
+    for heading, mean in (
+        ("mean absolute error in eV", lambda errors: np.mean(np.abs(errors))),
+        ("mean signed error", np.mean),
+        ("largest error", lambda errors: max(errors, key=abs)),
+        ("number of states", len),
+    ):
+        table = []
+        for title, group in groups.items():
+            columns = dict.fromkeys(name for errors in group for name in errors)
+            table.append((title, {c: mean([e[c] for e in group if c in e]) for c in columns}))
+        print_table(heading, table)
+    for xc in functionals:
+        aided = [name for name, own, _, _ in rows if not (own[xc] and own[xc]["unaided"])]
+        print(f"\n{xc}: {len(rows) - len(aided)} of {len(rows)} converge unaided; not {aided}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--xc", nargs="+", default=[pyscf_edft.EKSPT2.xc], choices=DOUBLE_HYBRIDS)
+    parser.add_argument("--eks", nargs="*", default=["pbe0"], help="functionals for EKS")
+    parser.add_argument("--basis", default="aug-cc-pvdz")
+    parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
+    parser.add_argument("--jobs", type=int, default=1, help="molecules at a time")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="NAME")
+    parser.add_argument("--states", action="store_true", help="also list each state's errors")
+    args = parser.parse_args()
+    geometries = [x for x in args.folder.glob("*.xyz") if x.stem not in args.skip]
+    geometries.sort(key=lambda path: -len(json.loads(path.with_suffix(".json").read_text())))
+    if not geometries:
+        parser.error(f"{args.folder} holds no pair of NAME.xyz and NAME.json")
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(args.jobs) as pool:
+        cache = args.cache or Path(scratch)
+        cache.mkdir(parents=True, exist_ok=True)
+        rows = sum(pool.map(partial(rows_of, args, cache), geometries), [])
+    if args.states:
+        print_table("error in eV", [(name, errors) for name, _, errors, _ in rows])
+    summarise(rows, [*args.xc, *args.eks])
+
+
+if __name__ == "__main__":
+    main()

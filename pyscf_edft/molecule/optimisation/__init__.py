@@ -1,0 +1,1 @@
+"""Self-consistent ensemble DFT: excited states that each have orbitals of their own."""

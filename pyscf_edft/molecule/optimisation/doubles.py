@@ -1,0 +1,88 @@
+"""The double excitations as candidates: two of the lowest triplets' moves, made together.
+
+With t the triplets' energies and Δn the changes of the density, a configuration lies at about
+
+    t_1 + t_2 + (Δn_1|Δn_2) / 4,
+
+of which the last term is what relaxation leaves of their interaction. Its multiplets are the
+engine's, split by half of their first-order differences.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from pyscf_edft.core.configurations import is_possible, moved
+from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.molecule.optimisation.excited import Candidate
+from pyscf_edft.molecule.optimisation.filling import ActiveState
+from pyscf_edft.molecule.optimisation.ground import GUESS_EXCHANGE
+from pyscf_edft.molecule.optimisation.linear_response import LinearResponse
+from pyscf_edft.molecule.optimisation.singles import shell_weights
+from pyscf_edft.molecule.symmetry.characters import diagonal_operations
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+
+_ROOTS = 8  # of each irrep, whose moves are combined
+_LEADING = 0.5  # a move stands for a root if it has this share of the largest weight
+_UNRELAXED = 0.25
+
+Move = tuple[int, int]
+
+
+def pairs_of_moves(response: LinearResponse) -> list[tuple[float, Move, Move]]:
+    """Two moves, each from a shell to a shell, with t_1 + t_2. The lowest come first."""
+    lowest: dict[Move, float] = {}
+    for irrep in response.irreps:
+        roots = response.roots(3, irrep)
+        weights = shell_weights(response.ground, response.amplitudes(roots.vectors[:, :_ROOTS]))
+        for energy, own in zip(roots.energies.tolist(), weights, strict=False):
+            for hole, particle in np.argwhere(own >= _LEADING * own.max()).tolist():
+                lowest[hole, particle] = min(energy, lowest.get((hole, particle), np.inf))
+    both = combinations_with_replacement(sorted(lowest), 2)
+    return sorted((lowest[one] + lowest[two], one, two) for one, two in both)
+
+
+def doubles(
+    catalogue: Catalogue, frame: AdaptedOrbitals, floor: float, one: Move, two: Move
+) -> Iterator[Candidate]:
+    """The multiplets of two moves. `catalogue` is over the ground state's `frame`."""
+    reference, configuration = catalogue.reference, moved(*zip(one, two, strict=True))
+    if not is_possible(reference, configuration):
+        return
+    catalogue.prepare([configuration])
+    active = reference.orbitals(sorted({*one, *two}))
+    eri = reference.eri(active, active, all_pairs(active, active))
+    coulomb = np.einsum("pqpq->pq", eri.reshape((len(active),) * 4))
+    members = [(reference.shell_of[active] == s) / reference.shell_sizes[s] for s in (*one, *two)]
+    multiplets = catalogue.of(configuration)
+    least = min(each.hx for each in multiplets)
+    interaction = (members[1] - members[0]) @ coulomb @ (members[3] - members[2])
+    for each in multiplets:
+        estimate = floor + _UNRELAXED * max(interaction, 0) + GUESS_EXCHANGE * (each.hx - least)
+        yield candidate_of(catalogue, frame, each, estimate)
+
+
+def candidate_of(
+    catalogue: Catalogue, frame: AdaptedOrbitals, multiplet: Multiplet, estimate: float
+) -> Candidate:
+    """The partner that is even or odd under each mirror, and has the fewest configurations."""
+    determinants, vectors = multiplet.determinants, multiplet.vectors
+    if frame.symmetry is not None:
+        operators = ActiveSpace(catalogue.reference, [multiplet.configuration]).operators()
+        mirrors = determinants.transformed(
+            operators[diagonal_operations(frame.symmetry.standard_operations)]
+        )
+        probe = np.tensordot(2.0 ** np.arange(len(mirrors)), mirrors, 1)
+        vectors = vectors @ np.linalg.eigh(vectors.T @ probe @ vectors)[1]
+    partners = [
+        ActiveState(determinants, v * (abs(v) > 1e-8), multiplet.multiplicity) for v in vectors.T
+    ]
+    state = min(partners, key=lambda each: len(each.configurations[1]))
+    start = np.eye(len(frame.energies))[:, multiplet.orbitals]
+    term = multiplet.configuration, multiplet.multiplicity, multiplet.irrep, multiplet.copy
+    return Candidate(*term, estimate, start, state)

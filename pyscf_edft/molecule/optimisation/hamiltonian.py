@@ -1,0 +1,155 @@
+"""A molecule with a functional: the energy of any filling of any orbitals, and its gradient."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import dft, scf
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.molecule.exchange import Interaction
+from pyscf_edft.molecule.integrals.source import Source
+from pyscf_edft.molecule.optimisation.filling import Filling
+from pyscf_edft.molecule.optimisation.functionals import Functional
+from pyscf_edft.molecule.optimisation.mirrors import Mirrors
+from pyscf_edft.molecule.optimisation.repulsion import (
+    ExactIntegrals,
+    FittedIntegrals,
+    Integrals,
+    Repulsion,
+)
+from pyscf_edft.molecule.optimisation.xc_grid import SemiLocal, XCGrid
+from pyscf_edft.molecule.quadrature import oriented_points
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+
+_COARSE_LEVEL = 1  # of the grid on which all but the last steps are taken
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    energy: float
+    gradient: Array  # ∂E/∂C as [basis function, occupied orbital]
+
+
+def kohn_sham_like(mf: Any, xc: str | None) -> Any:
+    """What holds the functional and the grids: `mf` itself, unless another `xc` is given."""
+    has_functional = isinstance(mf, scf.hf.KohnShamDFT)
+    if xc is None and has_functional:
+        return mf
+    other = dft.rks.RKS(mf.mol, xc=xc or "hf")
+    if has_functional:
+        other.grids, other.nlcgrids = mf.grids, mf.nlcgrids
+    return other
+
+
+class Hamiltonian:
+    """`mf` gives the one-electron part, the solvent and, if it has any, the grids."""
+
+    def __init__(
+        self,
+        mf: Any,
+        functional: Functional,
+        source: Source,
+        orbitals: AdaptedOrbitals,
+        max_memory: float,
+    ) -> None:
+        ks = kohn_sham_like(mf, functional.xc)
+        self.mf, self.ks, self.functional, self.source = mf, ks, functional, source
+        self.mol, self.max_memory, self.mirrors = source.mol, max_memory, Mirrors.of(orbitals)
+        self.hcore, self.overlap = np.asarray(mf.get_hcore()), np.asarray(mf.get_ovlp())
+        self.constant = float(mf.energy_nuc() + (ks.get_dispersion() if ks.do_disp() else 0))
+        self.solvent = vars(mf).get("with_solvent")
+        self.semi_local = SemiLocal(ks._numint, ks.xc)
+        share = Interaction.nonlocal_in(ks)
+        self.repulsions = [Repulsion(self._integrals(0.0), 1.0, share.full)]
+        if share.long_range:
+            self.repulsions.append(Repulsion(self._integrals(share.omega), 0.0, share.long_range))
+        frame = np.eye(3) if orbitals.symmetry is None else orbitals.symmetry.frame
+        coarse = (*oriented_points(self.mol, frame, self.mirrors.centre, _COARSE_LEVEL), frame)
+        self._points = {False: coarse, True: coarse}
+        if self.semi_local.size:
+            grids = ks.grids if ks.grids.coords is not None else ks.grids.build()
+            self._points[True] = grids.coords, grids.weights, np.eye(3)
+        self._grids: dict[tuple[bool, int], XCGrid] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_grids": {}}
+
+    @property
+    def integrals(self) -> Integrals:
+        """Those of 1/r."""
+        return self.repulsions[0].integrals
+
+    def grid(self, fine: bool, kept: int) -> XCGrid:
+        """The functional's grid or a coarse one, for densities with the symmetry `kept`."""
+        if (fine, kept) not in self._grids:
+            points, weights, frame = self._points[fine]
+            folded = self.mirrors.folded(points, weights, kept, frame)
+            self._grids[fine, kept] = XCGrid(self.mol, *folded, self.semi_local, self.max_memory)
+        return self._grids[fine, kept]
+
+    def evaluate(self, orbitals: Array, filling: Filling, grid: XCGrid) -> Evaluation:
+        """The total energy. On a folded grid, the gradient is right within each parity class."""
+        n = filling.occupations
+        occupied = orbitals[:, : len(n)]
+        one_body = 2 * self.hcore @ occupied * n
+        two_body = sum(
+            each.integrals.gradient(occupied, filling, each.hartree, each.exchange)
+            for each in self.repulsions
+        )
+        e_xc, semi_local = grid.gradient(occupied, filling)
+        e_rest, potential = self._of_total_density(occupied * n @ occupied.T)
+        # The two parts are homogeneous in the orbitals, of second and of fourth degree.
+        energy = self.constant + np.vdot(occupied, one_body / 2 + two_body / 4) + e_xc + e_rest
+        gradient = one_body + two_body + semi_local + 2 * potential @ occupied * n
+        return Evaluation(float(energy), gradient)
+
+    def one_body(self, density: Array) -> Array:
+        """The core Hamiltonian, with the solvent's and the nonlocal correlation's potential."""
+        return self.hcore + self._of_total_density(density)[1]
+
+    def fock(self, orbitals: Array, filling: Filling, grid: XCGrid) -> Array:
+        """The state's spin-averaged Kohn-Sham matrix, over its orbitals."""
+        n = filling.occupations
+        occupied = orbitals[:, : len(n)]
+        fock = self.one_body(occupied * n @ occupied.T) + grid.matrices(occupied, filling, 1)[0] / 2
+        for each in self.repulsions:
+            (j,), (k,) = each.integrals.fields(occupied, n[None])
+            fock += each.hartree * j - each.exchange / 2 * k
+        return orbitals.T @ fock @ orbitals
+
+    def digest(self) -> Array:
+        """A few numbers that change with the nuclei, the basis and any field."""
+        probe = np.sin(np.arange(len(self.hcore)) ** 2.0)
+        hcore = np.asarray(self.mf.get_hcore())
+        return np.array([probe @ each @ probe for each in (self.overlap, hcore)]) / len(probe)
+
+    def freeze_solvent(self, density: Array) -> None:
+        """Leave the solvent as this density polarises it, unless it is to be in equilibrium."""
+        if self.solvent is not None and not self.solvent.equilibrium_solvation:
+            energy, potential = self._solvation(density)
+            self.hcore, self.solvent = self.hcore + potential, None
+            self.constant += energy - float(np.vdot(potential, density))
+
+    def _solvation(self, density: Array) -> tuple[float, Array]:
+        if self.solvent.frozen:
+            return float(self.solvent.e), self.solvent.v
+        return self.solvent._get_vind(density)  # unlike its kernel, this leaves `mf` as it is
+
+    def _of_total_density(self, density: Array) -> tuple[float, Array]:
+        energy, potential = 0.0, np.zeros_like(density)
+        if self.solvent is not None:
+            energy, potential = self._solvation(density)
+        if self.ks.do_nlc():
+            ks = self.ks
+            xc = ks.xc if ks._numint.libxc.is_nlc(ks.xc) else ks.nlc
+            _, e_nlc, v_nlc = ks._numint.nr_nlc_vxc(self.mol, ks.nlcgrids, xc, density)
+            energy, potential = energy + e_nlc, potential + v_nlc
+        return energy, potential
+
+    def _integrals(self, omega: float) -> Integrals:
+        if self.source.with_df is None:
+            return ExactIntegrals(self.mf, omega)
+        return FittedIntegrals(self.source.with_df, omega, self.max_memory)

@@ -1,0 +1,196 @@
+"""Orbitals that make a state's energy stationary, which for an excited state is a saddle point.
+
+The steps are Newton's with a model of the curvature, corrected by Anderson's mixing of the last
+ones (J. ACM 12, 547 (1965)). At first the soft rotations, which lead to other states, are held,
+and the rest relax. This is the freeze and release of arXiv:2501.18568.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.molecule.optimisation.curvature import Curvature
+from pyscf_edft.molecule.optimisation.filling import Filling
+from pyscf_edft.molecule.optimisation.hamiltonian import Hamiltonian
+
+_SOFT = 0.3  # Hartree: a rotation with less curvature is held at first
+_FLAT = 0.03  # a smaller curvature counts as this
+_RELEASE = 1e-4  # Hartree: the energy still to be gained when the soft rotations are let go
+_COARSE = 1e-7  # and when the steps move to the fine grid
+_HISTORY = 12
+
+# A function of the occupied orbitals that is to vanish: its value, and its derivative by them.
+Constraint = Callable[[Array], tuple[float, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    filling: Filling
+    orbitals: Array  # the start: closed, active, empty
+    classes: Indices  # the parity class of each
+    kept: int  # the operations that the classes count
+    constraints: Sequence[Constraint] = ()
+
+
+@dataclass(frozen=True)
+class Tactic:
+    conv_tol: float  # in Hartree, on the energy that the next step would gain or lose
+    max_cycle: int
+    longest_step: float = 0.3  # in radians
+    renewal: int = 15  # the number of steps after which the curvature is modelled anew
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    orbitals: Array
+    energy: float
+    converged: bool
+    cycles: int
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))  # of the constraints
+
+
+def relax(hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic) -> Solution:
+    """The stationary point next to the start. The energy is always that of the fine grid."""
+    search = _Search(hamiltonian, problem, tactic)
+    if problem.filling.spins.shape[2]:
+        search.run(_RELEASE, fine=False, hold_soft=True, most=min(6, tactic.max_cycle // 4))
+        search.renew()
+    if hamiltonian.semi_local.size:
+        search.run(max(_COARSE, tactic.conv_tol), fine=False, most=tactic.max_cycle - 1)
+    converged = search.run(tactic.conv_tol, fine=True, most=tactic.max_cycle)
+    return replace(search.best, converged=converged, cycles=search.cycles)
+
+
+def rotated(orbitals: Array, rotation: Array) -> Array:
+    """The orbitals after κ[p, occupied q], by Cayley's form of the exponential."""
+    half = np.zeros((len(rotation),) * 2)
+    half[:, : rotation.shape[1]] = rotation / 2
+    half -= half.T
+    unit = np.eye(len(half))
+    return orbitals @ np.linalg.solve(unit - half, unit + half)
+
+
+def rotation_gradient(orbitals: Array, derivative: Array) -> Array:
+    """The derivative by κ[p, occupied q] from that by the occupied orbitals' coefficients."""
+    gradient = orbitals.T @ derivative
+    count = gradient.shape[1]
+    gradient[:count] = np.tril(gradient[:count] - gradient[:count].T)
+    return gradient
+
+
+class _Search:
+    def __init__(self, hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic) -> None:
+        self.hamiltonian, self.problem, self.tactic = hamiltonian, problem, tactic
+        self.orbitals, self.cycles, self.free = problem.orbitals, 0, _free_rotations(problem)
+        self.best = Solution(self.orbitals, np.nan, False, 0)
+        self.history: list[tuple[Array, Array]] = []  # steps, and how each changed the residual
+        self.renew()
+
+    def renew(self) -> None:
+        problem = self.problem
+        grid = self.hamiltonian.grid(False, problem.kept)
+        self.curvature = Curvature(
+            self.hamiltonian, self.orbitals, problem.filling, problem.classes, grid
+        )
+        self.renewed = self.cycles
+
+    def run(self, tolerance: float, fine: bool, most: int, hold_soft: bool = False) -> bool:
+        """Step until little energy is left to gain, or until `most` cycles have been used in all."""
+
+        def inverse(values: Array, is_stiff: bool) -> Array:
+            signs = values > _SOFT if hold_soft and not is_stiff else np.where(values < 0, -1, 1)
+            return signs / np.maximum(abs(values), _FLAT)
+
+        last = None
+        while self.cycles < most:
+            if self.cycles - self.renewed >= self.tactic.renewal:
+                self.renew()
+            residual, normals, errors = self._evaluate(fine)
+            if last is not None:
+                self.history = [*self.history[1 - _HISTORY :], (last[0], residual - last[1])]
+            measured = self._measured(residual, inverse)
+            is_done = measured @ measured < tolerance and np.all(abs(errors) < np.sqrt(tolerance))
+            if is_done and fine:
+                return True
+            step = self._step(residual, measured, normals, errors, inverse)
+            self.orbitals, last = rotated(self.orbitals, step), (step, residual)
+            if is_done:
+                return True
+        return False
+
+    def _evaluate(self, fine: bool) -> tuple[Array, Array, Array]:
+        """The gradient less the constraints' forces; their gradients, and their values."""
+        problem, orbitals = self.problem, self.orbitals
+        grid = self.hamiltonian.grid(fine, problem.kept)
+        found = self.hamiltonian.evaluate(orbitals, problem.filling, grid)
+        self.cycles += 1
+        gradient = self.free * rotation_gradient(orbitals, found.gradient)
+        held = [each(orbitals[:, : gradient.shape[1]]) for each in problem.constraints]
+        errors = np.array([value for value, _ in held])
+        normals = np.reshape(
+            [self.free * rotation_gradient(orbitals, slope) for _, slope in held],
+            (len(held), gradient.size),
+        )
+        multipliers = _solved(normals @ normals.T, normals @ gradient.ravel())
+        self.best = Solution(orbitals, found.energy - multipliers @ errors, False, 0, multipliers)
+        return gradient - (multipliers @ normals).reshape(gradient.shape), normals, errors
+
+    def _measured(self, residual: Array, inverse: Callable[[Array, bool], Array]) -> Array:
+        """The residual in units whose square is an energy."""
+        return self.curvature.apply(residual, lambda *x: np.sqrt(abs(inverse(*x)))).ravel()
+
+    def _step(
+        self,
+        residual: Array,
+        measured: Array,
+        normals: Array,
+        errors: Array,
+        inverse: Callable[[Array, bool], Array],
+    ) -> Array:
+        step = np.zeros_like(residual)
+        if self.history:
+            steps, changes = map(np.array, zip(*self.history, strict=True))
+            basis = np.array([self._measured(change, inverse) for change in changes])
+            sizes = np.linalg.norm(basis, axis=1) + 1e-300
+            mixing = np.linalg.lstsq(basis.T / sizes, measured, rcond=1e-4)[0] / sizes
+            step = -np.tensordot(mixing, steps, 1)
+            residual = residual - np.tensordot(mixing, changes, 1)
+        step -= self.free * self.curvature.apply(residual, inverse)
+        if len(normals):
+            responses = self.free.ravel() * [
+                self.curvature.apply(each.reshape(step.shape), _signed_inverse).ravel()
+                for each in normals
+            ]
+            forces = _solved(normals @ responses.T, errors + normals @ step.ravel())
+            step -= (forces @ responses).reshape(step.shape)
+        return step / max(1.0, float(np.linalg.norm(step, 2)) / self.tactic.longest_step)
+
+
+def _signed_inverse(values: Array, is_stiff: bool) -> Array:
+    return np.where(values < 0, -1, 1) / np.maximum(abs(values), _FLAT)
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    """The solution, without the constraints that symmetry has already met."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = abs(values) > 1e-8
+    return vectors[:, kept] @ (right @ vectors[:, kept] / values[kept])
+
+
+def _free_rotations(problem: Problem) -> Mask:
+    """Those within a parity class that can change the energy, as [p, occupied q]."""
+    filling, classes = problem.filling, problem.classes
+    count, spins = filling.active.stop, filling.spins.reshape(2 * len(filling.weights), -1)
+    # Two orbitals that every determinant fills alike differ only if T tells them apart.
+    patterns = np.zeros((len(classes), len(spins) + 1))
+    patterns[: filling.closed, :-1], patterns[filling.active, :-1] = 1, spins.T
+    in_transition = abs(filling.transition).max(axis=(1, 2, 3), initial=0) > 1e-10
+    patterns[filling.active, -1] = in_transition * (1 + np.arange(len(in_transition)))
+    # An orbital that the state leaves empty counts as empty, even where the functional refers to it.
+    patterns[filling.active][abs(filling.occupations[filling.active]) < 1e-10] = 0
+    differ = (patterns[:, None] != patterns[:count]).any(axis=2)
+    return np.tril(differ & (classes[:, None] == classes[:count]), -1)
