@@ -2,28 +2,34 @@
 
     python benchmarks/quest_eks.py FOLDER [--xc b2gp-plyp ...] [--eks pbe0 ...] [--cache DIR]
 
-FOLDER is as for quest.py, and so is the pairing: the n-th state of a spin, an irrep and a kind
-stands for QUEST's n-th. It never looks at a reference energy, only at their order within a term.
+FOLDER is as for quest.py. The pairing is the same for every method, and looks at no reference
+energy. Say that QUEST has n single excitations of a term, and v of them are valence states. Those
+are the method's lowest v compact states among its lowest n + 1, or, if too few are compact, the
+most compact among its lowest n. The others are the lowest that are left, in order.
 """
 
 import argparse
 import json
 import tempfile
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from pyscf.data import nist
-from quest import COMPACT, Case, paired, print_table
+from quest import Case, print_table
 
 import pyscf_edft
 from pyscf_edft.core.text import plain
+from pyscf_edft.molecule.optimisation.description import BRIGHT
 from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS
 
 PEERS = ("ADC(2)", "CC2", "CCSD")
 ONE_CONFIGURATION = 0.85  # the least weight of the leading natural transition orbitals
-DEEPEST = 12  # states of one term among which QUEST's are sought
+COMPACT = 20.0  # bohr², for the growth of <r²>
+SPARE = 1 / nist.HARTREE2EV  # a state this near above the last one wanted may end up below it
 # Where QUEST's name of a term is not ours. It has z normal to cyclobutadiene, and we have x.
 # The only triplet of C2's configuration π² σ² is Σg-.
 RENAMED = {
@@ -31,6 +37,31 @@ RENAMED = {
     ("Cyclobutadiene", "3b1g"): "3b3g",
     ("Carbon_dimer", "3sigmag+"): "3sigmag-",
 }
+
+
+def family(state):
+    return plain(state["term"]), state.get("double", state.get("kind") == "double")
+
+
+def paired(wanted, found):
+    """The partner of each of QUEST's states, or None."""
+    partners = [None] * len(wanted)
+    for key in set(map(family, wanted)):
+        places = [n for n, state in enumerate(wanted) if family(state) == key]
+        places.sort(key=lambda n: wanted[n]["kind"] != "valence")
+        alike = sorted((s for s in found if family(s) == key), key=by_energy)[: len(places) + 1]
+        count = sum(wanted[n]["kind"] == "valence" for n in places)
+        valence = [state for state in alike if state["growth"] < COMPACT][:count]
+        if len(valence) < count:
+            valence = sorted(alike[: len(places)], key=lambda state: state["growth"])[:count]
+        ordered = sorted(valence, key=by_energy) + [s for s in alike if s not in valence]
+        for n, state in zip(places, ordered, strict=False):
+            partners[n] = state
+    return partners
+
+
+def by_energy(state):
+    return state["energy"]
 
 
 class SelfConsistentCase(Case):
@@ -46,34 +77,25 @@ class SelfConsistentCase(Case):
             return float(np.vdot(change, mol.intor("int1e_r2")))
 
     def labels(self, method):
-        """For each term, the lowest candidates: one more than QUEST has, and enough of each kind."""
+        """For each term its lowest candidates, with one to spare in case they change places."""
         search, labels = method._search(), []
-        frame, notation = search.setting.ground.frame, search.catalogue.reference.notation
-        holes, particles = np.hsplit(frame.coefficients, [search.setting.ground.pairs])
-        for term, is_double in sorted({(s["term"], s["kind"] == "double") for s in self.wanted}):
-            kinds = [s["kind"] for s in self.wanted if s["term"] == term]
-            missing = [kinds.count("valence"), kinds.count("Rydberg")]
-            spare = sum(missing) + (sum(missing) > 1)
-            if is_double:
-                missing, spare = [kinds.count("double"), 0], 0
+        notation = search.catalogue.reference.notation
+        for (term, is_double), count in Counter(map(family, self.wanted)).items():
             stream = search.ascending(lambda state, t=term: plain(notation.symbol(state)) == t, 1)
-            stream = (each for each in stream if (each.state is not None) == is_double)
-            for n, each in zip(range(DEEPEST), stream, strict=False):
-                if n >= spare and max(missing) <= 0:
-                    break
-                is_diffuse = False
-                if not is_double:
-                    left, right = holes @ each.start, particles @ each.start.T
-                    is_diffuse = self.growth(right @ right.T - left @ left.T) > COMPACT
-                if n < spare or missing[is_diffuse] > 0:
-                    labels.append(search.label(each))
-                missing[is_diffuse] -= 1
+            alike = (each for each in stream if (each.state is not None) == is_double)
+            *lowest, spare = islice(alike, count + 1) if not is_double else [next(alike), None]
+            if spare and spare.estimate < lowest[-1].estimate + SPARE:
+                lowest.append(spare)
+            labels += map(search.label, lowest)
         return labels
 
     def states(self, xc):
         method = (pyscf_edft.EKSPT2 if xc in DOUBLE_HYBRIDS else pyscf_edft.EKS)(self.mf, xc=xc)
         method.run(states=self.labels(method), chkfile=None)
-        ground, strengths = method._setting.ground.frame.density, method.oscillator_strength()
+        ground, strengths = (
+            method._search().setting.ground.frame.density,
+            method.oscillator_strength(),
+        )
         for n, (candidate, outcome) in enumerate(method._solved):
             function = outcome.wave_function
             yield {
@@ -89,10 +111,10 @@ class SelfConsistentCase(Case):
                 "f": strengths[n],
             }
 
-    def rows(self, functionals):
+    def rows(self, functionals, with_tda):
         """Each safe state: its name, its partner by the first functional, and errors in eV."""
         found = {xc: self.cached(xc, lambda xc=xc: list(self.states(xc))) for xc in functionals}
-        found["TDA"] = self.cached("tda", self.tda) if TDA else []
+        found["TDA"] = self.cached("tda", self.tda) if with_tda else []
         partners = {name: paired(self.wanted, states) for name, states in found.items()}
         rows = []
         for n, wanted in enumerate(self.wanted):
@@ -106,13 +128,10 @@ class SelfConsistentCase(Case):
         return rows
 
 
-import os
-
-TDA = not os.environ.get("NOTDA")
-
-
 def rows_of(args, cache, geometry):
-    return SelfConsistentCase(geometry, args.basis, cache).rows([*args.xc, *args.eks])
+    return SelfConsistentCase(geometry, args.basis, cache).rows(
+        [*args.xc, *args.eks], not args.no_tda
+    )
 
 
 def kind_of(name, state):
@@ -137,6 +156,11 @@ def summarise(rows, functionals):
             columns = dict.fromkeys(name for errors in group for name in errors)
             table.append((title, {c: mean([e[c] for e in group if c in e]) for c in columns}))
         print_table(heading, table)
+    first = functionals[0]
+    bright = [abs(e[first]) for _, own, e, _ in rows if own[first] and own[first]["f"] > BRIGHT]
+    print(
+        f"\n{first}: {len(bright)} states with f > {BRIGHT}, off by {np.mean(bright or [0]):.2f} eV"
+    )
     for xc in functionals:
         aided = [name for name, own, _, _ in rows if not (own[xc] and own[xc]["unaided"])]
         print(f"\n{xc}: {len(rows) - len(aided)} of {len(rows)} converge unaided; not {aided}")
@@ -147,6 +171,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--xc", nargs="+", default=[pyscf_edft.EKSPT2.xc], choices=DOUBLE_HYBRIDS)
     parser.add_argument("--eks", nargs="*", default=["pbe0"], help="functionals for EKS")
+    parser.add_argument("--no-tda", action="store_true")
     parser.add_argument("--basis", default="aug-cc-pvdz")
     parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
     parser.add_argument("--jobs", type=int, default=1, help="molecules at a time")

@@ -51,6 +51,7 @@ class EKS(Method):
     """
 
     name = "eks"
+    _known_search: Search | None
 
     xc: str | None = option(
         None, 'a functional that PySCF knows, or "gx24"; None for that of the mean field'
@@ -94,6 +95,19 @@ class EKS(Method):
         """For each state, its leading weights in the mean field's orbitals, largest first."""
         return thawed(self._finished().composition)
 
+    @property
+    def catalogue(self) -> Catalogue:
+        """The engine's multiplets over the orbitals of the functional's ground state."""
+        return self._search().catalogue
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_known_search": None}
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._known_search = None
+        self._solved: list[Solved] = []
+
     def _own_column(self) -> str:
         return energies.EKS
 
@@ -120,11 +134,13 @@ class EKS(Method):
             solved = campaign.lowest(search.ascending(wanted, self.nstates), self.nstates)
         else:
             solved = campaign.these(search.named(selection.named(catalogue, self.states)))
-        self._setting, self._solved = setting, solved
+        self._solved = solved
         return self._findings(setting, solved, search.label)
 
     def _search(self) -> Search:
         """The ground state, and all that is needed to look for excited ones."""
+        if self._known_search is not None:
+            return self._known_search
         tactic = Tactic(self.conv_tol, self.max_cycle)
         hamiltonian, ground = self._ground_state(tactic)
         frame = BareReference(hamiltonian, ground.frame)
@@ -132,10 +148,11 @@ class EKS(Method):
         catalogue = Catalogue(frame, free, free_memory(self.max_memory))
         setting = Setting(hamiltonian, ground, tactic, self._frozen_in_pt2(catalogue, ground))
         with_df = hamiltonian.source.with_df or df.DF(frame.mol, fitting_basis(frame.mol))
-        return Search(setting, catalogue, with_df)
+        self._known_search = Search(setting, catalogue, with_df)
+        return self._known_search
 
     def _ground_state(self, tactic: Tactic) -> tuple[Hamiltonian, GroundState]:
-        mf, functional = self._scf, self._functional()
+        mf, functional = self._mean_field(type(self).__name__), self._functional()
         checks.require_closed_shell(mf)
         if not (mol := checks.molecule_or_model(mf)).natm:
             raise InputError(

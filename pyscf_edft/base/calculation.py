@@ -36,7 +36,13 @@ class Calculation(Configurable):
         type=int,
         metavar="MB",
     )
-    chkfile: PathLike | None = option(None, "the HDF5 file that keeps the results", saved=False)
+    chkfile: PathLike | None = option(
+        None,
+        "the HDF5 file that keeps the results, and from which EKS resumes",
+        flag="--chkfile",
+        saved=False,
+        metavar="FILE",
+    )
 
     def __init__(self, system: Any) -> None:
         self._reference: Reference | None = None

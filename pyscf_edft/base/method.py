@@ -112,6 +112,11 @@ class Method(Calculation):
         return self._finished().recommended
 
     @property
+    def point_group(self) -> str:
+        """The name of the group that the labels belong to."""
+        return self.catalogue.reference.group.name
+
+    @property
     def catalogue(self) -> Catalogue:
         """The engine's multiplets of this reference, with the options applied."""
         if self._catalogue is None:

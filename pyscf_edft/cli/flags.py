@@ -4,13 +4,21 @@ import io
 import re
 from typing import TextIO
 
+from pyscf_edft.base.method import Method
+from pyscf_edft.dec import DEC
+from pyscf_edft.decpt2 import DECPT2
+from pyscf_edft.eks import EKS
+from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.qddec import QDDEC
 
-OPTIONS = QDDEC.declared
+METHODS: dict[str, type[Method]] = {each.name: each for each in (DEC, DECPT2, QDDEC, EKS, EKSPT2)}
+OPTIONS = EKS.declared | QDDEC.declared
 
 _WORDING = {
     "QDDEC with `anchor`": "--anchor",
     "QDDEC": "--qd",
+    "EKSPT2": "--method ekspt2",
+    "EKS": "--method eks",
     "DECPT2": "second order",
     **{f"`{name}`": each.flag for name, each in OPTIONS.items() if each.flag},
 }

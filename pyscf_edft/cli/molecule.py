@@ -1,4 +1,4 @@
-"""The command `edft`: an SCF calculation on an xyz file, then DEC."""
+"""The command `edft`: an SCF calculation on an xyz file, then its excitation energies."""
 
 from __future__ import annotations
 
@@ -17,11 +17,15 @@ from pyscf.lib.exceptions import BasisNotFoundError
 from pyscf_edft.cli import command
 from pyscf_edft.cli.parser import Parser, add_options
 from pyscf_edft.core.errors import InputError, unknown, whole_number
+from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.io import absorption
 from pyscf_edft.io.report import Report
 from pyscf_edft.io.xyz import read_xyz
 from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
+from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS, bare_name
+
+_USUAL = "pbe0"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,29 +33,44 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("geometry", metavar="FILE.xyz")
     group = parser.add_argument_group("reference")
     add = group.add_argument
-    add("--xc", default="pbe0", help="a functional, or hf (default pbe0)")
+    add(
+        "--xc",
+        default=_USUAL,
+        help=f"a functional or hf (default {_USUAL}); also gx24 or a double hybrid",
+    )
     add("--basis", default="aug-cc-pvdz", help="with its ECP, if any (default aug-cc-pvdz)")
     add("--charge", type=int, default=0)
     add("--bohr", action="store_true", help="the file is in bohr, not ångström")
     add("--density-fit", action="store_true", help="fit the integrals; quicker for large systems")
-    add_options(group, "frozen", "wfnsym", "max_memory")
+    add_options(group, "frozen", "wfnsym", "max_memory", "chkfile")
     return command.run(parser, _job, argv)
 
 
 def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
-    if args.nstates is not None:
-        whole_number("--nstates", args.nstates)
-    mf = _mean_field(_molecule(args), args.xc)
+    start, own = _functionals(args)
+    mf = _mean_field(_molecule(args), start)
     if args.density_fit:
         mf = mf.density_fit(fitting_basis(mf.mol))
     if not mf.run().converged:
         mf = mf.newton().run(mf.mo_coeff, mf.mo_occ)
-    dec, report = command.calculate(mf, args, nstates=5, frozen=args.frozen, wfnsym=args.wfnsym)
-    reference = dec.reference
-    report.extra |= {"xc": args.xc, "basis": args.basis, "point_group": reference.group.name}
-    report.extra["e_scf"] = mf.e_tot
-    report.notes.append(f"{args.xc}/{args.basis}, point group {reference.group.name}.")
+    method, report = command.calculate(mf, args, nstates=5, **own)
+    xc, group = own.get("xc", start), method.point_group
+    report.extra |= {"xc": xc, "basis": args.basis, "point_group": group, "e_scf": mf.e_tot}
+    origin = "" if xc == start else f" Labels refer to the orbitals of {start}."
+    report.notes.append(f"{xc}/{args.basis}, point group {group}.{origin}")
     return report, partial(absorption.draw, report=report, unit=args.unit)
+
+
+def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
+    """The SCF's functional, and the method's option `xc` where it has another."""
+    is_double_hybrid = bare_name(args.xc) in map(bare_name, DOUBLE_HYBRIDS)
+    if args.method == "ekspt2":
+        return (_USUAL, {"xc": args.xc}) if is_double_hybrid else (args.xc, {"xc": EKSPT2.xc})
+    if is_double_hybrid:
+        raise InputError(f"{args.xc} is a double hybrid; use EKSPT2")
+    if bare_name(args.xc) == "gx24" and args.method != "eks":
+        raise InputError("gx24 is an ensemble functional; use EKS")
+    return (_USUAL, {"xc": args.xc}) if bare_name(args.xc) == "gx24" else (args.xc, {})
 
 
 def _molecule(args: argparse.Namespace) -> gto.Mole:

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from pyscf_edft.cli.flags import OPTIONS, in_flags
+from pyscf_edft.cli.flags import METHODS, OPTIONS, in_flags
 from pyscf_edft.core.errors import InputError, unknown
 from pyscf_edft.core.units import UNITS, unit_named
 from pyscf_edft.core.version import __version__
@@ -35,10 +35,20 @@ class Parser(argparse.ArgumentParser):
         )
         self.methods = self.add_argument_group("methods")
         add = self.methods.add_argument
+        if not on_grid:
+            add(
+                "--method",
+                type=str.lower,
+                choices=METHODS,
+                help="ekspt2 is the most accurate (default decpt2)",
+            )
+            add_options(self.methods, "xi", "max_cycle")
         add("--first-order", action="store_true", help="leave out second order")
         add("--qd", action="store_true", help="add quasi-degenerate DEC; the next three imply it")
         add_options(self.methods, "anchor", "threshold", "spaces")
-        self.set_defaults(oep=False, tddft=False, tda=False, weight_derivative=False, paper=False)
+        self.set_defaults(
+            oep=False, tddft=False, tda=False, weight_derivative=False, paper=False, method=None
+        )
         if on_grid:
             add("--oep", action="store_true", help="add PT2 with its own potential")
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
@@ -76,7 +86,48 @@ class Parser(argparse.ArgumentParser):
         if args.states and (args.nstates is not None or args.spin):
             raise InputError("--states names the states; leave out --nstates and --spin")
         args.tddft |= args.tda
+        args.method, args.options = _method(args), _options(args)
+        for name in args.options.keys() - METHODS[args.method].declared.keys():
+            raise InputError(f"--method {args.method} does not take {OPTIONS[name].flag}")
+        METHODS[args.method].check_options(args.options)
         unit_named(args.unit)
         if args.plot:
             plots.check_destination(args.plot)
         return args
+
+
+def _method(args: argparse.Namespace) -> str:
+    implied = "dec" if args.first_order else "qddec" if args.qd else None
+    if implied and args.method not in (None, implied):
+        raise InputError(f"the other flags are those of --method {implied}, not of {args.method}")
+    return args.method or implied or "decpt2"
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    """The method's options that the flags set."""
+    flags = {name: each.flag[2:].replace("-", "_") for name, each in OPTIONS.items() if each.flag}
+    given = {name: vars(args).get(flag) for name, flag in flags.items()}
+    options = {
+        name: value for name, value in given.items() if value is not None and value is not False
+    }
+    if args.nstates is not None or args.spin:
+        options["states"] = None
+    readers = {
+        "states": lambda: args.states and _split_labels(args.states),
+        "spaces": lambda: [_split_labels(space) for space in args.space],
+        "singlet": lambda: SPINS[args.spin],
+        "vc": lambda: "oep",
+    }
+    return options | {name: read() for name, read in readers.items() if name in options}
+
+
+def _split_labels(arguments: list[str]) -> list[str]:
+    """Split at the commas and semicolons that stand outside parentheses."""
+    labels, depth = [""], 0
+    for character in ";".join(arguments):
+        depth += (character in "([") - (character in ")]")
+        if character in ",;" and depth == 0 and not labels[-1].strip().isdigit():
+            labels.append("")
+        else:
+            labels[-1] += character
+    return [label.strip() for label in labels if label.strip()]

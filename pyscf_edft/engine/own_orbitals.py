@@ -1,6 +1,6 @@
 """Second order for states that have orbitals of their own, as an ensemble double hybrid needs it.
 
-The states are given, and need not be multiplets of the reference. All share one zeroth-order energy.
+The states are given, and need not be multiplets of the reference. They share one zeroth order.
 """
 
 from __future__ import annotations

@@ -27,11 +27,16 @@ def fitting_basis(mol: gto.Mole, wanted: str | None = None) -> dict[str, Any]:
         warnings.simplefilter("ignore")  # PySCF suggests another package for each gap
         chosen = df.make_auxbasis(quiet) if wanted is None else dict.fromkeys(mol._basis, wanted)
         for symbol in [symbol for symbol, name in chosen.items() if not _covers(name, symbol)]:
-            # PySCF's own filler, aug_etb, has too few angular momenta for an atom such as Be.
-            element = elements.ELEMENTS[gto.charge(symbol) or 6]  # a ghost is treated as carbon
-            atom = gto.M(atom=element, basis=mol._basis[symbol], spin=None, verbose=0)
-            chosen[symbol] = df.autoaux(atom)[element]
+            chosen[symbol] = _made_up(mol._basis[symbol], gto.charge(symbol))
     return chosen
+
+
+def _made_up(basis: list[Any], charge: int) -> Any:
+    """AutoAux's functions. PySCF's own filler, aug_etb, has too few angular momenta for Be."""
+    # AutoAux expects p functions from Li on, and d from Sc on. A ghost is treated as carbon.
+    heaviest = {0: 2, 1: 20, 2: 56}.get(max(shell[0] for shell in basis), charge or 6)
+    element = elements.ELEMENTS[min(charge or 6, heaviest)]
+    return df.autoaux(gto.M(atom=element, basis=basis, spin=None, verbose=0))[element]
 
 
 def _covers(name: Any, symbol: str) -> bool:

@@ -65,9 +65,12 @@ class Table:
         else:
             self.store = transform.direct(source.mol, *spaces, memory, log)
         self._memory = memory
+        self._is_outer, self._is_inner = (
+            np.isin(np.arange(coefficients.shape[1]), each) for each in (outer, inner)
+        )
 
     def holds(self, outer: Indices, inner: Indices) -> bool:
-        return bool(np.isin(outer, self.outer).all() and np.isin(inner, self.inner).all())
+        return bool(self._is_outer[outer].all() and self._is_inner[inner].all())
 
     def read(self, p: Indices, q: Indices, pairs: Indices) -> Array:
         """[pair, p, q], for orbitals that it holds."""
@@ -84,13 +87,23 @@ class Table:
     def _from_factors(self, p: Indices, q: Indices, r: Indices, s: Indices) -> Array:
         """Each orbital's factors are fetched as seldom as memory allows; they may be on disk."""
         data, result = self.store.data, np.empty((len(r), len(p), len(q)))
-        seconds = np.unique(s)
+        seconds, left_rows, right_rows = np.unique(s), _as_slice(p), _as_slice(q)
+        if len(r) <= 2:  # as for two closed orbitals, which is the bulk of second order
+            for block, first, second in zip(result, r, s, strict=True):
+                block[...] = data[first][left_rows] @ data[second][right_rows].T
+            return result
         for some in transform.blocks(len(seconds), len(q) * data.shape[2], self._memory / 8):
-            rights = np.array([data[second][q] for second in seconds[some]])
+            rights = np.array([data[second][right_rows] for second in seconds[some]])
             wanted = np.isin(s, seconds[some])
             for first in np.unique(r[wanted]):
                 rows = np.flatnonzero(wanted & (r == first))
                 right = rights[np.searchsorted(seconds[some], s[rows])]
-                product = right.reshape(-1, data.shape[2]) @ data[first][p].T
+                product = right.reshape(-1, data.shape[2]) @ data[first][left_rows].T
                 result[rows] = product.reshape(len(rows), len(q), len(p)).swapaxes(1, 2)
         return result
+
+
+def _as_slice(places: Indices) -> Indices | slice:
+    """A slice where they follow one another, since that needs no copy."""
+    is_run = len(places) > 0 and bool(np.all(np.diff(places) == 1))
+    return slice(places[0], places[-1] + 1) if is_run else places

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations, islice
 
-import numpy as np
 from pyscf import lib
 from pyscf.data import nist
 
@@ -16,6 +16,7 @@ from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome, solve
 from pyscf_edft.molecule.optimisation.setting import Setting
 
 _MARGIN = 1.0 / nist.HARTREE2EV  # by which a state may lie below its estimate
+_SKETCH_MARGIN = 0.2 / nist.HARTREE2EV  # and below its sketch
 _SAME_STATE = 0.8  # the squared overlap of two states that are one
 
 Solved = tuple[Candidate, Outcome]
@@ -45,27 +46,42 @@ class Campaign:
         for candidate in candidates:
             solved.sort(key=lambda each: each[1].energy)
             drops = [
-                each.estimate - outcome.energy for each, outcome in solved if not outcome.trouble
+                each.estimate - outcome.energy
+                for each, outcome in solved
+                if not outcome.trouble and each.state is None
             ]
             if candidate.estimate - max([_MARGIN, *drops]) > solved[count - 1][1].energy:
                 break
-            solved = self._apart([*solved, (candidate, self._solve(candidate))])
+            if self._may_lie_below(candidate, solved[count - 1][1].energy):
+                solved = self._apart([*solved, (candidate, self._solve(candidate))])
         return sorted(solved, key=lambda each: each[1].energy)[:count]
 
     def these(self, candidates: Sequence[Candidate]) -> list[Solved]:
         """Each of them, in the same order."""
         return self._apart([(each, self._solve(each)) for each in candidates])
 
+    @cached_property
+    def _sketch(self) -> Setting:
+        return self.setting.sketch()
+
+    def _may_lie_below(self, candidate: Candidate, ceiling: float) -> bool:
+        """A sketch settles this for most candidates, at a third of the cost."""
+        if (
+            candidate.state is None
+            and candidate.estimate < ceiling
+            or self.label(candidate) in self.known
+        ):
+            return True
+        sketch = _guarded(self._sketch, candidate)
+        self.log.info("%s: about %.1f eV", self.label(candidate), sketch.energy * nist.HARTREE2EV)
+        return bool(sketch.trouble or sketch.held) or sketch.energy < ceiling + _SKETCH_MARGIN
+
     def _solve(self, candidate: Candidate, hold: bool = False) -> Outcome:
         label = self.label(candidate)
         if label in self.known and not hold:
             self.log.note("%s: restored", label)
             return self.known[label]
-        try:
-            outcome = solve(self.setting, candidate, hold)
-        except (np.linalg.LinAlgError, MemoryError, FloatingPointError) as error:
-            trouble = f"it failed ({error!r}), so its energy is only the first estimate"
-            outcome = Outcome(candidate.estimate, candidate.estimate, trouble=trouble)
+        outcome = _guarded(self.setting, candidate, hold)
         remark = outcome.trouble or f"converged in {outcome.cycles} cycles"
         self.log.note("%s: %.4f eV, %s", label, outcome.energy * nist.HARTREE2EV, remark)
         if not outcome.trouble:
@@ -96,3 +112,12 @@ class Campaign:
         if self.label(one) == self.label(two):  # it was asked for twice
             return False
         return a.wave_function.likeness(b.wave_function, self.setting.duals) > _SAME_STATE
+
+
+def _guarded(setting: Setting, candidate: Candidate, hold: bool = False) -> Outcome:
+    """A state that fails must not take the others with it."""
+    try:
+        return solve(setting, candidate, hold)
+    except (ValueError, ArithmeticError, MemoryError) as error:
+        trouble = f"it failed ({error!r}), so its energy is only the first estimate"
+        return Outcome(candidate.estimate, candidate.estimate, trouble=trouble)

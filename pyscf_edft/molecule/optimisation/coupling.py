@@ -1,6 +1,7 @@
 """What couples the pairs of one single excitation, each of which has relaxed by itself:
 
-    H_kj = -a_x (h_k h_j|l_k l_j) + (h_k l_k|f_αα - f_αβ|h_j l_j) + 2 (1 - ξ) (h_k l_k|h_j l_j) + a_c E2_kj.
+    H_kj = -a_x (h_k h_j|l_k l_j) + (h_k l_k|f_αα - f_αβ|h_j l_j)
+           + 2 (1 - ξ) (h_k l_k|h_j l_j) + a_c E2_kj.
 
 The first two terms are TDA's for a triplet, with the functional's exact exchange and its kernel.
 The third, for singlets only, is that of T. All are taken over the ground state's closed shell.
@@ -18,7 +19,7 @@ from pyscf_edft.molecule.optimisation.correlation import DAMPING, Semicanonical,
 from pyscf_edft.molecule.optimisation.filling import ActiveState
 from pyscf_edft.molecule.optimisation.natural_pairs import Pairs
 from pyscf_edft.molecule.optimisation.setting import Setting
-from pyscf_edft.molecule.optimisation.starts import problem_for
+from pyscf_edft.molecule.optimisation.starts import Start, problem_for
 
 
 def first_order(setting: Setting, pairs: Pairs, multiplicity: int) -> Array:
@@ -41,18 +42,16 @@ def second_order(setting: Setting, pairs: Pairs, multiplicity: int) -> Array:
     c = c / np.linalg.norm(c)
     whole = ActiveState(states.determinants, states.vectors @ c, multiplicity)
     active = np.hstack([pairs.holes, pairs.particles])
-    problem = problem_for(setting.hamiltonian, setting.ground, whole, active)
+    problem = problem_for(setting.hamiltonian, setting.ground, Start(whole, active))
     turn = setting.duals.T @ problem.orbitals
     own = setting.semicanonical(problem, problem.orbitals, turn.T @ setting.ground_fock @ turn)
     matrix = second_order_matrix(setting.hamiltonian, own, states, multiplicity, c**2, core=False)
     return matrix * (1 - np.eye(len(c)))
 
 
-def partner_term(
-    setting: Setting, own: Semicanonical, hole: Array, particle: Array, multiplicity: int
-) -> float:
-    """What another pair gives to the E2 of a relaxed one. The coupling counts it in full instead."""
-    vectors = own.orbitals.T @ setting.duals @ np.column_stack([hole, particle])
+def partner_term(setting: Setting, own: Semicanonical, pair: Array, multiplicity: int) -> float:
+    """What another pair gives to the E2 of a relaxed one. The coupling counts it instead."""
+    vectors = own.orbitals.T @ setting.duals @ pair
     vectors[own.active.start :, 0] = vectors[: own.active.stop, 1] = 0
     vectors /= np.linalg.norm(vectors, axis=0)
     orbitals = np.hstack([own.orbitals[:, own.active], own.orbitals @ vectors])
@@ -66,7 +65,7 @@ def _triplet_kernel(setting: Setting, pairs: Pairs) -> Array:
     hamiltonian, ground, n = setting.hamiltonian, setting.ground, len(pairs)
     active = np.hstack([pairs.holes, pairs.particles])
     grid, frame = (
-        hamiltonian.grid(True, hamiltonian.mirrors.kept_by(active)),
+        hamiltonian.grid("coarse", hamiltonian.mirrors.kept_by(active)),
         ground.frame.coefficients,
     )
     rows = np.vstack([(frame @ active).T, frame[:, : ground.pairs].T])

@@ -51,8 +51,11 @@ class Curvature:
         filling: Filling,
         classes: Indices,
         grid: XCGrid,
+        tethers: Array | None = None,
     ) -> None:
         model = _Model(hamiltonian, orbitals, filling, grid)
+        if tethers is not None:
+            model.operators[1:-1] += orbitals.T @ tethers @ orbitals
         closed, empty = slice(filling.closed), slice(filling.active.stop, None)
         (e_closed, right), (e_empty, left) = (
             eigh_by_class(model.operators[0][s, s] / 2, classes[s]) for s in (closed, empty)
@@ -81,7 +84,7 @@ class Curvature:
 
 
 class _Model:
-    """Shells are numbered: 0 for the closed orbitals, then each active one, and -1 for the empty."""
+    """Shells count 0 for the closed orbitals, then each active one, and -1 for the empty."""
 
     def __init__(
         self, hamiltonian: Hamiltonian, orbitals: Array, filling: Filling, grid: XCGrid

@@ -13,6 +13,8 @@ from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome
 from pyscf_edft.molecule.optimisation.setting import Setting
 from pyscf_edft.molecule.optimisation.singles import shell_weights
 
+BRIGHT = 0.2  # an oscillator strength
+_NO_GAP = 0.02  # Hartree, between the orbitals of the LDA
 _LEAST_WEIGHT = 0.02
 
 
@@ -25,6 +27,10 @@ def line_strength(setting: Setting, candidate: Candidate, outcome: Outcome) -> f
         setting.ground.frame.occupied, hamiltonian.overlap
     )
     dipole = np.tensordot(hamiltonian.mol.intor_symmetric("int1e_r"), density, 2)
+    if (symmetry := setting.ground.frame.symmetry) is not None:
+        # Relaxed one by one, the pairs of a state keep only part of its symmetry.
+        row = symmetry.group.characters[candidate.irrep.name]
+        dipole = row[0] / (row @ row) * row @ (symmetry.operations @ dipole)
     return candidate.irrep.dimension * float(np.mean(dipole**2))
 
 
@@ -51,4 +57,11 @@ def caution(setting: Setting, candidate: Candidate, outcome: Outcome) -> str:
         return f"Not to be trusted: {outcome.trouble}."
     if outcome.held:
         return "It has no stationary orbitals of its own, and was held apart from another state."
+    frame = setting.ground.frame
+    if np.diff(np.sort(frame.energies))[setting.ground.pairs - 1] < _NO_GAP:
+        return "The ground state has almost no gap; errors of 0.6 eV are then common."
+    if candidate.state is not None and len(candidate.configuration) > 2:
+        return "The accuracy of a double excitation among more than two shells is not known."
+    if 2 * outcome.energy * line_strength(setting, candidate, outcome) > BRIGHT:
+        return "Bright states are the least accurate kind, with about twice the usual error."
     return ""

@@ -51,7 +51,7 @@ def doubles(
     catalogue: Catalogue, frame: AdaptedOrbitals, floor: float, one: Move, two: Move
 ) -> Iterator[Candidate]:
     """The multiplets of two moves. `catalogue` is over the ground state's `frame`."""
-    reference, configuration = catalogue.reference, moved(*zip(one, two, strict=True))
+    reference, configuration = catalogue.reference, moved([one[0], two[0]], [one[1], two[1]])
     if not is_possible(reference, configuration):
         return
     catalogue.prepare([configuration])
@@ -62,6 +62,8 @@ def doubles(
     multiplets = catalogue.of(configuration)
     least = min(each.hx for each in multiplets)
     interaction = (members[1] - members[0]) @ coulomb @ (members[3] - members[2])
+    if len(active) == 2:  # h² -> l² cannot be two triplets, and pays for the exchange of h with l
+        floor += float(eri[1, 1, 0])
     for each in multiplets:
         estimate = floor + _UNRELAXED * max(interaction, 0) + GUESS_EXCHANGE * (each.hx - least)
         yield candidate_of(catalogue, frame, each, estimate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,12 @@ from pyscf_edft.molecule.optimisation.filling import ActiveState
 from pyscf_edft.molecule.optimisation.natural_pairs import Pairs, natural_pairs
 from pyscf_edft.molecule.optimisation.relaxation import Relaxed, relax_configuration
 from pyscf_edft.molecule.optimisation.setting import Setting
+from pyscf_edft.molecule.optimisation.starts import Start
 from pyscf_edft.molecule.optimisation.wave_function import Component, WaveFunction
 
+# A minor pair owes its shape to its coupling with the leading one, and would lose it on its own.
+# So it is tethered to its start, by this many Hartree times (leading weight / its weight - 1).
+_TETHER = 0.1
 _NO_FORCE = 1e-4  # Hartree; a constraint that pulls less than this changes nothing
 
 
@@ -48,7 +53,7 @@ class Outcome:
 def solve(setting: Setting, candidate: Candidate, hold: bool = False) -> Outcome:
     """`hold` is for a state that has turned out the same as another."""
     if candidate.state is not None:
-        relaxed = relax_configuration(setting, candidate.state, candidate.start, hold=hold)
+        relaxed = relax_configuration(setting, Start(candidate.state, candidate.start), hold)
         energies = _energies(setting, relaxed, candidate.state)[0]
         return _outcome(energies, [relaxed], candidate.state, np.ones(1))
     pairs = natural_pairs(candidate.start, setting.hamiltonian.mirrors.classes, setting.among)
@@ -62,19 +67,21 @@ def _single(setting: Setting, pairs: Pairs, state: ActiveState, hold: bool) -> O
     for k, start in enumerate(starts):
         others = [j for j in range(count) if j != k]
         avoided = [(t, starts[j, :, t]) for j in others for t in range(2)]
-        relaxed.append(relax_configuration(setting, state, start, avoided, hold and k == 0))
+        tether = _TETHER * ((pairs.coefficients[0] / pairs.coefficients[k]) ** 2 - 1)
+        relaxed.append(
+            relax_configuration(setting, Start(state, start, avoided, tether), hold and k == 0)
+        )
         matrices[:, k, k], partners[k, others] = _energies(
             setting, relaxed[k], state, starts[others]
         )
     alone, blend = matrices[:, 0, 0].copy(), pairs.blend
     if count > 1:
         if blend[0] and abs(relaxed[0].solution.multipliers[: 2 * count - 2]).max() > _NO_FORCE:
-            relaxed.append(relax_configuration(setting, state, starts[0], hold=hold))
+            relaxed.append(relax_configuration(setting, Start(state, starts[0]), hold))
             alone = _energies(setting, relaxed[-1], state)[0]
-        final = _relaxed_pairs(setting, pairs, relaxed[:count]) if RELAXED else pairs
-        matrices += coupling.first_order(setting, final, state.multiplicity)
+        matrices += coupling.first_order(setting, pairs, state.multiplicity)
         if setting.pt2:
-            matrices[1] += setting.pt2 * coupling.second_order(setting, final, state.multiplicity)
+            matrices[1] += setting.pt2 * coupling.second_order(setting, pairs, state.multiplicity)
     energies, coefficients = blend[0] * alone, blend[0] * np.eye(count)[0]
     for n in range(2, count + 1):
         block = matrices[:, :n, :n].copy()
@@ -85,42 +92,17 @@ def _single(setting: Setting, pairs: Pairs, state: ActiveState, hold: bool) -> O
     return _outcome(energies, relaxed, state, coefficients / np.linalg.norm(coefficients))
 
 
-import os
-
-RELAXED = os.environ.get("RELAXED")
-
-
-def _relaxed_pairs(setting: Setting, pairs: Pairs, relaxed: list[Relaxed]) -> Pairs:
-    """The relaxed holes within the occupied space and the particles within the empty, orthonormal."""
-    holes, particles = np.transpose([each.active for each in relaxed], (2, 1, 0))
-    holes[setting.ground.pairs :] = particles[: setting.ground.pairs] = 0
-    left, _, right = np.linalg.svd([holes, particles], full_matrices=False)
-    return Pairs(pairs.coefficients, *(left @ right))
-
-
 def _energies(
-    setting: Setting, relaxed: Relaxed, state: ActiveState, partners: Array | None = None
+    setting: Setting, relaxed: Relaxed, state: ActiveState, partners: Iterable[Array] = ()
 ) -> tuple[Array, list[float]]:
     """The excitation energy without and with second order, and each partner pair's term in E2."""
-    problem, solution = relaxed.problem, relaxed.solution
-    energy, others = (
-        solution.energy - setting.ground.solution.energy,
-        [] if partners is None else partners,
-    )
+    problem, orbitals = relaxed.problem, relaxed.solution.orbitals
+    energy = relaxed.solution.energy - setting.ground.solution.energy
     if not setting.pt2:
-        return np.array([energy, energy]), [0.0] * len(others)
-    own = setting.semicanonical(
-        problem, solution.orbitals, setting.fock(problem, solution.orbitals)
-    )
+        return np.array([energy, energy]), [0.0 for _ in partners]
+    own = setting.semicanonical(problem, orbitals, setting.fock(problem, orbitals))
     change = setting.pt2 * (setting.e2(own, state) - setting.e2_ground)
-    terms = (
-        [
-            coupling.partner_term(setting, own, h, l, state.multiplicity)
-            for h, l in np.swapaxes(others, 1, 2)
-        ]
-        if len(others)
-        else []
-    )
+    terms = [coupling.partner_term(setting, own, pair, state.multiplicity) for pair in partners]
     return np.array([energy, energy + change]), terms
 
 

@@ -34,10 +34,12 @@ class ActiveState:
 
     @classmethod
     def of(cls, electrons: tuple[int, ...], multiplicity: int) -> ActiveState:
-        """The state with so many electrons in each orbital, where only one has this spin."""
+        """The state with so many electrons in each orbital, the first if several have this spin."""
         determinants = fillings((1,) * len(electrons), electrons)
         vector = determinants.spin_bases[multiplicity][:, 0]
-        return cls(determinants, vector * np.sign(vector[0]), multiplicity)
+        return cls(
+            determinants, vector * np.sign(vector[np.argmax(abs(vector) > 1e-6)]), multiplicity
+        )
 
     @cached_property
     def configurations(self) -> tuple[Array, Array]:
@@ -87,10 +89,18 @@ class Filling:
 
     def cumulant(self, hartree: float, exchange: float) -> Array:
         """What Γ has beyond the mean field of `occupations`, for these shares of J and K."""
+        direct, swapped = self._cumulants
+        return hartree * direct + exchange * swapped
+
+    @cached_property
+    def _cumulants(self) -> tuple[Array, Array]:
         mean = np.tile(self.occupations[self.active] / 2, (1, 2, 1))
-        tensor = _determinant_tensor(self.spins, self.weights, hartree, exchange)
-        tensor -= _determinant_tensor(mean, np.ones(1), hartree, exchange)
-        return _symmetrised(tensor) + hartree * self.transition
+        direct, swapped = (
+            _determinant_tensor(self.spins, self.weights, *shares)
+            - _determinant_tensor(mean, np.ones(1), *shares)
+            for shares in ((1, 0), (0, 1))
+        )
+        return _symmetrised(direct) + self.transition, _symmetrised(swapped)
 
 
 def _determinant_tensor(spins: Array, weights: Array, hartree: float, exchange: float) -> Array:

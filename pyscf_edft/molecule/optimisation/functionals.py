@@ -35,6 +35,8 @@ def _double_hybrid(exchange: str, correlation: str, exact: float, pt2: float) ->
 DOUBLE_HYBRIDS = {
     "b2plyp": _double_hybrid("B88", "LYP", 0.53, 0.27),  # Grimme, 2006
     "b2gp-plyp": _double_hybrid("B88", "LYP", 0.65, 0.36),  # Karton and co-workers, 2008
+    # Casanova-Páez, Dardis and Goerigk, 2019
+    "wb2gp-plyp": Functional("RSH(0.27,1.0,-0.35)+0.35*GGA_X_ITYH,0.64*LYP", pt2=0.36),
     "pbe0-dh": _double_hybrid("PBE", "PBE", 1 / 2, 1 / 8),  # Brémond and Adamo, 2011
     "pbe-qidh": _double_hybrid("PBE", "PBE", 3 ** (-1 / 3), 1 / 3),  # Brémond and co-workers, 2014
     "pbe0-2": _double_hybrid("PBE", "PBE", 2 ** (-1 / 3), 1 / 2),  # Chai and Mao, 2012

@@ -64,7 +64,7 @@ def ground_state(hamiltonian: Hamiltonian, named: AdaptedOrbitals, tactic: Tacti
 
 def guess_grid(hamiltonian: Hamiltonian, xc: str = GUESS_XC) -> XCGrid:
     """The coarse grid, for an LDA."""
-    coarse = hamiltonian.grid(False, hamiltonian.mirrors.everything)
+    coarse = hamiltonian.grid("coarse", hamiltonian.mirrors.everything)
     functional = SemiLocal(dft.numint.NumInt(), xc)
     return XCGrid(hamiltonian.mol, coarse.points, coarse.weights, functional, 0)
 

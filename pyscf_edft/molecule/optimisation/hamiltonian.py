@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from pyscf import dft, scf
@@ -24,7 +24,9 @@ from pyscf_edft.molecule.optimisation.xc_grid import SemiLocal, XCGrid
 from pyscf_edft.molecule.quadrature import oriented_points
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 
-_COARSE_LEVEL = 1  # of the grid on which all but the last steps are taken
+# The first steps and the curvature need only a rough grid. The functional's own is the fine one.
+Fineness: TypeAlias = Literal["rough", "coarse", "fine"]
+_LEVELS: dict[Fineness, int] = {"rough": 0, "coarse": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +69,15 @@ class Hamiltonian:
         if share.long_range:
             self.repulsions.append(Repulsion(self._integrals(share.omega), 0.0, share.long_range))
         frame = np.eye(3) if orbitals.symmetry is None else orbitals.symmetry.frame
-        coarse = (*oriented_points(self.mol, frame, self.mirrors.centre, _COARSE_LEVEL), frame)
-        self._points = {False: coarse, True: coarse}
+        self._points = {
+            fineness: (*oriented_points(self.mol, frame, self.mirrors.centre, level), frame)
+            for fineness, level in _LEVELS.items()
+        }
+        self._points["fine"] = self._points["rough"]
         if self.semi_local.size:
             grids = ks.grids if ks.grids.coords is not None else ks.grids.build()
-            self._points[True] = grids.coords, grids.weights, np.eye(3)
-        self._grids: dict[tuple[bool, int], XCGrid] = {}
+            self._points["fine"] = grids.coords, grids.weights, np.eye(3)
+        self._grids: dict[tuple[Fineness, int], XCGrid] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_grids": {}}
@@ -82,13 +87,16 @@ class Hamiltonian:
         """Those of 1/r."""
         return self.repulsions[0].integrals
 
-    def grid(self, fine: bool, kept: int) -> XCGrid:
-        """The functional's grid or a coarse one, for densities with the symmetry `kept`."""
-        if (fine, kept) not in self._grids:
-            points, weights, frame = self._points[fine]
+    def grid(self, fineness: Fineness, kept: int) -> XCGrid:
+        """A grid for densities with the symmetry `kept`. The rough one has single precision."""
+        if (fineness, kept) not in self._grids:
+            points, weights, frame = self._points[fineness]
             folded = self.mirrors.folded(points, weights, kept, frame)
-            self._grids[fine, kept] = XCGrid(self.mol, *folded, self.semi_local, self.max_memory)
-        return self._grids[fine, kept]
+            precision = np.float32 if fineness == "rough" else np.float64
+            self._grids[fineness, kept] = XCGrid(
+                self.mol, *folded, self.semi_local, self.max_memory, precision
+            )
+        return self._grids[fineness, kept]
 
     def evaluate(self, orbitals: Array, filling: Filling, grid: XCGrid) -> Evaluation:
         """The total energy. On a folded grid, the gradient is right within each parity class."""

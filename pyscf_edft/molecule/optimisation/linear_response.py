@@ -89,7 +89,7 @@ class LinearResponse:
         return factors, matrix
 
     def _on_grid(self) -> list[tuple[Array, dict[int, Array]]]:
-        """For each block of points, the orbitals' values and each multiplicity's weighted kernel."""
+        """For each block of points, the orbitals' values and each spin's weighted kernel."""
         grid, blocks = guess_grid(self.hamiltonian), []
         for some, basis in grid.blocks():
             values = self.ground.frame.coefficients.T @ basis[0]

@@ -15,6 +15,7 @@ from pyscf_edft.molecule.quadrature import copies
 from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 
+_NO_WEIGHT = 1e-13  # bohr³, as of a point that lies in the cell of another atom
 _EXACT = 1e-5  # bohr; a symmetry that holds less well is not imposed
 
 
@@ -61,7 +62,8 @@ class Mirrors:
         probe = weights * np.exp(-np.linalg.norm(points - self.centre, axis=1) / 3)
         if abs(count @ probe / probe.sum() - 1) > 1e-6:
             count = np.ones(len(points))
-        return points[count * weights != 0], (count * weights)[count * weights != 0]
+        used = abs(count * weights) > _NO_WEIGHT
+        return points[used], (count * weights)[used]
 
 
 def eigh_by_class(matrix: Array, classes: Indices) -> tuple[Array, Array]:

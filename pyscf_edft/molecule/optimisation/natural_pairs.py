@@ -39,7 +39,7 @@ class Pairs:
 
     @property
     def blend(self) -> Array:
-        """The share of the energy that comes from the first pair alone, the first two, and so on."""
+        """The energy's share from the first pair alone, from the first two, and so on."""
         ratios = (self.coefficients / self.coefficients[0]) ** 2
         x = np.clip((ratios - ONSET) / (FULL - ONSET), 0, 1)
         return -np.diff(x**2 * (3 - 2 * x), append=0)
@@ -64,7 +64,7 @@ def natural_pairs(amplitudes: Array, classes: Indices, among: Callable[[Array], 
 
 def _turn(both: Array, matrix: Array, two: list[int], among: Callable[[Array], Array]) -> bool:
     """Rotate two pairs in place, if that gains anything."""
-    eri = among(np.hstack(both[:, :, two])).reshape((2, 2) * 4)
+    eri = among(np.hstack([*both[:, :, two]])).reshape((2, 2) * 4)
     tensor = eri[0, :, 0, :, 0, :, 0] + eri[1, :, 1, :, 1, :, 1] - eri[0, :, 1, :, 0, :, 1]
     cos, sin = np.cos(_ANGLES), np.sin(_ANGLES)
     turns = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)

@@ -60,7 +60,8 @@ class PairSymmetry:
         sizes = [shell.size for shell in self.orbitals.shells]
         starts = np.cumsum([0, *sizes]).tolist()
         pairs: list[tuple[int, int]] = []
-        columns, repeats = defaultdict(list), {}
+        columns: dict[Irrep, list[tuple[int, Array]]] = defaultdict(list)
+        repeats = {}
         for hole, particle in np.argwhere(window).tolist():
             for irrep, (vectors, count) in self.split(hole, particle).items():
                 columns[irrep] += [(len(pairs), vector) for vector in vectors.T]

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.molecule.optimisation.filling import ActiveState
 from pyscf_edft.molecule.optimisation.setting import Setting
 from pyscf_edft.molecule.optimisation.solver import Problem, Solution, relax
-from pyscf_edft.molecule.optimisation.starts import problem_for
+from pyscf_edft.molecule.optimisation.starts import Start, problem_for
 
 _LEAST_LIKENESS = 0.4  # an active orbital that keeps less of its start has become another
 _MOST_HELD = 4  # directions of escape that are closed, one after the other
@@ -33,50 +31,34 @@ class Relaxed:
         return self.solution.converged and self.likeness > _LEAST_LIKENESS
 
 
-def relax_configuration(
-    setting: Setting,
-    state: ActiveState,
-    start: Array,
-    avoided: Sequence[tuple[int, Array]] = (),
-    hold: bool = False,
-) -> Relaxed:
-    """Relax from the active orbitals `start`; see `problem_for`.
+def relax_configuration(setting: Setting, start: Start, hold: bool = False) -> Relaxed:
+    """Relax the orbitals. If that fails it is done again, in short steps.
 
-    If that fails it is done again in short steps. If that fails too, or with `hold`, the orbitals
-    are kept orthogonal to the direction in which they left.
+    If that fails too, or with `hold`, the orbitals are kept orthogonal to the direction in which
+    they left.
     """
-    found = _attempt(setting, state, start, avoided)
+    found = _attempt(setting, start)
     if not found.is_sound:
-        found = _attempt(setting, state, start, avoided, found.cycles, careful=True)
+        found = _attempt(setting, start, found.cycles, careful=True)
     for count in range(1, _MOST_HELD + 1):
         if found.is_sound and not (hold and count == 1):
             break
-        if (escape := _escape(setting, start, found.active)) is None:
+        if (escape := _escape(setting, start.active, found.active)) is None:
             break
-        avoided = [*avoided, escape]
-        found = replace(_attempt(setting, state, start, avoided, found.cycles), held=count)
+        start = replace(start, avoided=[*start.avoided, escape])
+        found = replace(_attempt(setting, start, found.cycles), held=count)
     return found
 
 
-def _attempt(
-    setting: Setting,
-    state: ActiveState,
-    start: Array,
-    avoided: Sequence[tuple[int, Array]],
-    earlier: int = 0,
-    careful: bool = False,
-) -> Relaxed:
-    problem, tactic = (
-        problem_for(setting.hamiltonian, setting.ground, state, start, avoided),
-        setting.tactic,
-    )
+def _attempt(setting: Setting, start: Start, earlier: int = 0, careful: bool = False) -> Relaxed:
+    problem, tactic = problem_for(setting.hamiltonian, setting.ground, start), setting.tactic
     if careful:
         tactic = replace(tactic, longest_step=_SHORT_STEP, renewal=_OFTEN)
     solution = relax(setting.hamiltonian, problem, tactic)
     active = setting.duals.T @ solution.orbitals[:, problem.filling.active]
     # An orbital that the state leaves empty is free to turn with all the other empty ones.
     holds = problem.filling.occupations[problem.filling.active] > 1e-10
-    likeness = np.sum((start[:, holds].T @ active[:, holds]) ** 2, axis=0).min()
+    likeness = np.sum((start.active[:, holds].T @ active[:, holds]) ** 2, axis=0).min()
     return Relaxed(problem, solution, active, float(likeness), earlier + solution.cycles)
 
 

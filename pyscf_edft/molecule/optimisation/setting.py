@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from pyscf_edft.molecule.optimisation.filling import ActiveState
 from pyscf_edft.molecule.optimisation.ground import CLOSED_SHELL, GroundState
 from pyscf_edft.molecule.optimisation.hamiltonian import Hamiltonian
 from pyscf_edft.molecule.optimisation.solver import Problem, Tactic
+
+_SKETCH_TOLERANCE = 2e-4  # Hartree
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,22 @@ class Setting:
     def e_ground(self) -> float:
         return self.ground.solution.energy + self.pt2 * self.e2_ground
 
+    def sketch(self) -> Setting:
+        """The same on the rough grid and loosely converged: quick, and good to about 0.1 eV."""
+        ground, tactic = (
+            self.ground,
+            replace(self.tactic, conv_tol=_SKETCH_TOLERANCE, is_sketch=True),
+        )
+        grid = self.hamiltonian.grid("rough", ground.problem.kept)
+        energy = self.hamiltonian.evaluate(
+            ground.solution.orbitals, ground.problem.filling, grid
+        ).energy
+        ground = replace(ground, solution=replace(ground.solution, energy=energy))
+        return replace(self, ground=ground, tactic=tactic)
+
     def fock(self, problem: Problem, orbitals: Array) -> Array:
         """A state's spin-averaged Kohn-Sham matrix over its orbitals."""
-        grid = self.hamiltonian.grid(True, problem.kept)
+        grid = self.hamiltonian.grid("rough" if self.tactic.is_sketch else "fine", problem.kept)
         same_class = problem.classes[:, None] == problem.classes
         return same_class * self.hamiltonian.fock(orbitals, problem.filling, grid)
 

@@ -1,4 +1,4 @@
-"""The single excitations as candidates, each with a label of its own in the mean field's orbitals."""
+"""The single excitations as candidates, each with its own label in the mean field's orbitals."""
 
 from __future__ import annotations
 

@@ -3,6 +3,9 @@
 The steps are Newton's with a model of the curvature, corrected by Anderson's mixing of the last
 ones (J. ACM 12, 547 (1965)). At first the soft rotations, which lead to other states, are held,
 and the rest relax. This is the freeze and release of arXiv:2501.18568.
+
+The steps are taken on a coarse grid. Its difference from the functional's own grid is computed near
+the end, and added from then on as a linear term.
 """
 
 from __future__ import annotations
@@ -15,12 +18,14 @@ import numpy as np
 from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.molecule.optimisation.curvature import Curvature
 from pyscf_edft.molecule.optimisation.filling import Filling
-from pyscf_edft.molecule.optimisation.hamiltonian import Hamiltonian
+from pyscf_edft.molecule.optimisation.hamiltonian import Evaluation, Fineness, Hamiltonian
 
 _SOFT = 0.3  # Hartree: a rotation with less curvature is held at first
 _FLAT = 0.03  # a smaller curvature counts as this
-_RELEASE = 1e-4  # Hartree: the energy still to be gained when the soft rotations are let go
-_COARSE = 1e-7  # and when the steps move to the fine grid
+_RELEASE = 1e-3  # Hartree: the energy still to be gained when the soft rotations are let go
+_COARSE = 1e-6  # and when the coarse grid is first corrected by the fine one
+_CALIBRATED = 5e-3  # radians: how far that correction holds
+_CALIBRATION: tuple[Fineness, Fineness] = "fine", "coarse"
 _HISTORY = 12
 
 # A function of the occupied orbitals that is to vanish: its value, and its derivative by them.
@@ -34,6 +39,7 @@ class Problem:
     classes: Indices  # the parity class of each
     kept: int  # the operations that the classes count
     constraints: Sequence[Constraint] = ()
+    tethers: Array | None = None  # a potential for each active orbital, which the energy leaves out
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Tactic:
     max_cycle: int
     longest_step: float = 0.3  # in radians
     renewal: int = 15  # the number of steps after which the curvature is modelled anew
+    is_sketch: bool = False  # whether the rough grid will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +61,23 @@ class Solution:
 
 
 def relax(hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic) -> Solution:
-    """The stationary point next to the start. The energy is always that of the fine grid."""
-    search = _Search(hamiltonian, problem, tactic)
+    """The stationary point next to the start."""
+    search, tolerance, most = (
+        _Search(hamiltonian, problem, tactic),
+        tactic.conv_tol,
+        tactic.max_cycle,
+    )
     if problem.filling.spins.shape[2]:
-        search.run(_RELEASE, fine=False, hold_soft=True, most=min(6, tactic.max_cycle // 4))
+        search.run(_RELEASE, "rough", min(6, most // 4), hold_soft=True)
         search.renew()
-    if hamiltonian.semi_local.size:
-        search.run(max(_COARSE, tactic.conv_tol), fine=False, most=tactic.max_cycle - 1)
-    converged = search.run(tactic.conv_tol, fine=True, most=tactic.max_cycle)
+    if tactic.is_sketch or not hamiltonian.semi_local.size:
+        converged = search.run(tolerance, "rough", most, is_last=True)
+        return replace(search.best, converged=converged, cycles=search.cycles)
+    converged = False
+    search.run(max(_COARSE, tolerance), "coarse", most - 1)
+    while search.cycles < most and not converged:
+        search.calibrate()
+        converged = search.run(tolerance, "coarse", most, is_last=True) and search.is_calibrated()
     return replace(search.best, converged=converged, cycles=search.cycles)
 
 
@@ -88,18 +104,40 @@ class _Search:
         self.orbitals, self.cycles, self.free = problem.orbitals, 0, _free_rotations(problem)
         self.best = Solution(self.orbitals, np.nan, False, 0)
         self.history: list[tuple[Array, Array]] = []  # steps, and how each changed the residual
+        self.anchor = self.orbitals[:, : problem.filling.active.stop]
+        self.defect = Evaluation(0.0, np.zeros_like(self.anchor))
         self.renew()
 
     def renew(self) -> None:
         problem = self.problem
-        grid = self.hamiltonian.grid(False, problem.kept)
+        grid = self.hamiltonian.grid("rough", problem.kept)
         self.curvature = Curvature(
-            self.hamiltonian, self.orbitals, problem.filling, problem.classes, grid
+            self.hamiltonian, self.orbitals, problem.filling, problem.classes, grid, problem.tethers
         )
         self.renewed = self.cycles
 
-    def run(self, tolerance: float, fine: bool, most: int, hold_soft: bool = False) -> bool:
-        """Step until little energy is left to gain, or until `most` cycles have been used in all."""
+    def calibrate(self) -> None:
+        """Make the coarse grid give the fine one's energy and gradient, at the present orbitals."""
+        occupied = self.orbitals[:, : self.problem.filling.active.stop]
+        (e_fine, fine), (e_coarse, coarse) = (
+            self.hamiltonian.grid(each, self.problem.kept).gradient(occupied, self.problem.filling)
+            for each in _CALIBRATION
+        )
+        self.anchor, self.defect = occupied, Evaluation(e_fine - e_coarse, fine - coarse)
+
+    def is_calibrated(self) -> bool:
+        moved = self.orbitals[:, : self.anchor.shape[1]] - self.anchor
+        return bool(np.vdot(moved, self.hamiltonian.overlap @ moved) < _CALIBRATED**2)
+
+    def run(
+        self,
+        tolerance: float,
+        fineness: Fineness,
+        most: int,
+        hold_soft: bool = False,
+        is_last: bool = False,
+    ) -> bool:
+        """Step until little energy is left to gain, or until `most` cycles are used in all."""
 
         def inverse(values: Array, is_stiff: bool) -> Array:
             signs = values > _SOFT if hold_soft and not is_stiff else np.where(values < 0, -1, 1)
@@ -109,12 +147,12 @@ class _Search:
         while self.cycles < most:
             if self.cycles - self.renewed >= self.tactic.renewal:
                 self.renew()
-            residual, normals, errors = self._evaluate(fine)
+            residual, normals, errors = self._evaluate(fineness)
             if last is not None:
                 self.history = [*self.history[1 - _HISTORY :], (last[0], residual - last[1])]
             measured = self._measured(residual, inverse)
             is_done = measured @ measured < tolerance and np.all(abs(errors) < np.sqrt(tolerance))
-            if is_done and fine:
+            if is_done and is_last:
                 return True
             step = self._step(residual, measured, normals, errors, inverse)
             self.orbitals, last = rotated(self.orbitals, step), (step, residual)
@@ -122,12 +160,20 @@ class _Search:
                 return True
         return False
 
-    def _evaluate(self, fine: bool) -> tuple[Array, Array, Array]:
+    def _evaluate(self, fineness: Fineness) -> tuple[Array, Array, Array]:
         """The gradient less the constraints' forces; their gradients, and their values."""
         problem, orbitals = self.problem, self.orbitals
-        grid = self.hamiltonian.grid(fine, problem.kept)
+        grid = self.hamiltonian.grid(fineness, problem.kept)
         found = self.hamiltonian.evaluate(orbitals, problem.filling, grid)
         self.cycles += 1
+        moved = orbitals[:, : self.anchor.shape[1]] - self.anchor
+        energy = found.energy + self.defect.energy + float(np.vdot(self.defect.gradient, moved))
+        found = Evaluation(energy, found.gradient + self.defect.gradient)
+        if problem.tethers is not None:
+            active = problem.filling.active
+            found.gradient[:, active] += 2 * np.einsum(
+                "tmn,nt->mt", problem.tethers, orbitals[:, active]
+            )
         gradient = self.free * rotation_gradient(orbitals, found.gradient)
         held = [each(orbitals[:, : gradient.shape[1]]) for each in problem.constraints]
         errors = np.array([value for value, _ in held])
@@ -190,7 +236,7 @@ def _free_rotations(problem: Problem) -> Mask:
     patterns[: filling.closed, :-1], patterns[filling.active, :-1] = 1, spins.T
     in_transition = abs(filling.transition).max(axis=(1, 2, 3), initial=0) > 1e-10
     patterns[filling.active, -1] = in_transition * (1 + np.arange(len(in_transition)))
-    # An orbital that the state leaves empty counts as empty, even where the functional refers to it.
+    # An orbital that the state leaves empty counts as empty, even if the functional uses it.
     patterns[filling.active][abs(filling.occupations[filling.active]) < 1e-10] = 0
     differ = (patterns[:, None] != patterns[:count]).any(axis=2)
     return np.tril(differ & (classes[:, None] == classes[:count]), -1)

@@ -45,17 +45,18 @@ class Unmixed:
         return float(parts[:, 0] @ parts[:, 1]), slope
 
 
-def problem_for(
-    hamiltonian: Hamiltonian,
-    ground: GroundState,
-    state: ActiveState,
-    active: Array,
-    avoided: Sequence[tuple[int, Array]] = (),
-) -> Problem:
-    """`active[ground orbital, n]` are each all occupied or all empty in the ground state.
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A state of the orbitals active[ground orbital, n], each all occupied or all empty there."""
 
-    `avoided` pairs the number of an active orbital with an orbital to which it stays orthogonal.
-    """
+    state: ActiveState
+    active: Array
+    avoided: Sequence[tuple[int, Array]] = ()  # an active orbital, and one it stays orthogonal to
+    tether: float = 0.0  # in Hartree: what it costs an active orbital to turn into one of its like
+
+
+def problem_for(hamiltonian: Hamiltonian, ground: GroundState, start: Start) -> Problem:
+    state, active, avoided = start.state, start.active, start.avoided
     mirrors, frame, count = hamiltonian.mirrors, ground.frame.coefficients, ground.pairs
     kept = mirrors.kept_by(np.column_stack([active, *(vector for _, vector in avoided)]))
     classes = mirrors.classes & kept
@@ -68,10 +69,18 @@ def problem_for(
     constraints: list[Constraint] = [Orthogonal(filling.closed + t, duals @ v) for t, v in avoided]
     if state.multiplicity == 1 and state.configurations[0].tolist() == [[1, 1]]:
         constraints.append(Unmixed(filling.closed, duals[:, :count]))
+    tethers = [
+        start.tether
+        * duals
+        @ (np.diag(is_empty == (own @ (is_empty * own) > 0.5)) - np.outer(own, own))
+        @ duals.T
+        for own in (active.T if start.tether else ())
+    ]
     return Problem(
         filling,
         frame @ np.hstack([vectors[:, closed], active, vectors[:, empty]]),
         np.concatenate([classes[closed], own_classes, classes[empty]]),
         kept,
         constraints,
+        np.array(tethers) if tethers else None,
     )

@@ -18,7 +18,7 @@ from pyscf_edft.core.memory import free_memory
 from pyscf_edft.molecule.integrals.transform import numbers_in
 from pyscf_edft.molecule.optimisation.filling import Filling
 
-_POINTS = 1024  # at a time, so that the orbitals' values stay in the processor's cache
+_POINTS = 1536  # at a time, so that the orbitals' values stay in the processor's cache
 _INGREDIENTS = {"HF": 0, "LDA": 1, "GGA": 4, "MGGA": 5}
 
 
@@ -36,6 +36,7 @@ class SemiLocal:
 
     def derivatives(self, profiles: Array, order: int) -> Any:
         """The energy per electron and its derivatives, for one profile or for one of each spin."""
+        profiles = profiles.astype(float, copy=False)
         kind = self.numint._xc_type(self.xc)
         # Between calls of NumPy's BLAS, OpenMP would fight its idle threads for the cores.
         with lib.with_omp_threads(1):
@@ -46,10 +47,16 @@ class XCGrid:
     """Points and weights, with as many values of the basis kept as `max_memory` allows."""
 
     def __init__(
-        self, mol: gto.Mole, points: Array, weights: Array, functional: SemiLocal, max_memory: float
+        self,
+        mol: gto.Mole,
+        points: Array,
+        weights: Array,
+        functional: SemiLocal,
+        max_memory: float,
+        precision: type = np.float64,
     ) -> None:
         self.mol, self.points, self.weights = mol, points, weights
-        self.functional, self.size = functional, functional.size
+        self.functional, self.size, self.precision = functional, functional.size, precision
         self._room = numbers_in(free_memory(max_memory) / 3) // (4 * mol.nao * _POINTS)
         self._kept: list[Array] = []
 
@@ -64,6 +71,8 @@ class XCGrid:
             with lib.with_omp_threads(1):
                 basis = self.mol.eval_gto(name + "_deriv1" * (self.size > 1), self.points[some])
             basis = basis.swapaxes(-1, -2).reshape(-1, self.mol.nao, basis.shape[-2])
+            if self.precision is not np.float64:  # subnormal products are slow
+                basis = np.where(abs(basis) > 1e-10, basis, 0).astype(self.precision)
             if n == len(self._kept) < self._room:
                 self._kept.append(basis)
             yield some, basis
@@ -89,7 +98,7 @@ class XCGrid:
             _act(potentials[0], values[:, : filling.closed], images[:, : filling.closed])
             for t, potential in enumerate(potentials[1:], start=filling.closed):
                 _act(potential, values[:, t : t + 1], images[:, t : t + 1])
-            gradient += 2 * (basis @ images.swapaxes(1, 2)).sum(axis=0)
+            gradient += 2 * (images @ basis.swapaxes(1, 2)).sum(axis=0).T
         return energy, gradient
 
     def matrices(self, occupied: Array, filling: Filling, count: int) -> Array:
@@ -110,7 +119,7 @@ class XCGrid:
             self.profile(each, each)
             for each in np.split(values, range(filling.closed, values.shape[1]), axis=1)
         )
-        profiles, weights = np.array([closed, *active]), self.weights[some]
+        profiles, weights = np.array([closed, *active], float), self.weights[some]
         energy, potentials = 0.0, np.zeros_like(profiles)
         for weight, spins in zip(filling.weights, filling.spins, strict=True):
             shares = np.column_stack([np.ones(2), spins])
@@ -119,10 +128,10 @@ class XCGrid:
             exc, vxc = self.functional.derivatives(2 * by_spin[0] if is_closed else by_spin, 1)[:2]
             energy += weight * (weights * by_spin[:, 0].sum(axis=0)) @ exc
             potentials += np.tensordot(weight * shares.T, np.broadcast_to(vxc, by_spin.shape), 1)
-        return energy, potentials * weights
+        return energy, (potentials * weights).astype(self.precision)
 
     def _values(self, orbitals: Array) -> Iterator[tuple[slice, Array, Array]]:
-        rows = np.ascontiguousarray(orbitals.T)
+        rows: Array = np.ascontiguousarray(orbitals.T, self.precision)
         return ((some, basis, rows @ basis) for some, basis in self.blocks())
 
 

@@ -1,0 +1,196 @@
+"""Options, failures, restarts and the command."""
+
+import io
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import atoms
+from pyscf_edft import EKS, InputError
+from pyscf_edft.cli.molecule import main
+from pyscf_edft.molecule.optimisation import campaign, relaxation, search
+from tests.molecule.systems import hubbard, molecule, ring_hopping, run, solved
+
+
+@pytest.fixture
+def water():
+    return solved("water", "pbe0")
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The candidates that are solved, with a hook to run before each."""
+
+    class Calls(list):
+        before = staticmethod(lambda: None)
+
+    seen, solve = Calls(), campaign.solve
+
+    def counted(setting, candidate, hold=False):
+        seen.append(candidate)
+        seen.before()
+        return solve(setting, candidate, hold)
+
+    monkeypatch.setattr(campaign, "solve", counted)
+    return seen
+
+
+LABELS = ["1B1 (1b1 -> 4a1)", "3B1 (1b1 -> 4a1)", "1A2 (1b1 -> 2b2)"]
+
+
+def test_labels_and_weights(water):
+    eks = water.EKS().run(nstates=3)
+    assert set(eks.labels) == set(water.DEC().run(nstates=3).labels)
+    assert [next(iter(weights)) for weights in eks.composition] == eks.labels
+    assert eks.converged and eks.converged.tolist() == [True] * 3 and eks.recommended == "eks"
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("EKS", {"xc": "gx42"}, "did you mean 'gx24'"),
+        ("EKS", {"xc": "B2GPPLYP"}, "use EKSPT2"),
+        ("EKSPT2", {"xc": "b2gp-lyp"}, "did you mean 'b2gp-plyp'"),
+        ("EKS", {"xi": 2}, "from 0 to 1"),
+        ("EKS", {"wfnsym": "E"}, "irrep of C2v"),
+        ("EKS", {"states": ["1A2 (1b1 -> 4a1)"]}, "the terms of"),
+        ("EKS", {"frozen": 5}, "no electron"),
+    ],
+)
+def test_bad_options(water, method, options, message):
+    with pytest.raises(InputError, match=message):
+        getattr(water, method)().run(**options)
+
+
+def test_only_a_molecule_will_do():
+    for system in (atoms.exact_ks("He"), hubbard(ring_hopping(6), 1.0, 6)):
+        with pytest.raises(InputError, match="mean field of a molecule"):
+            EKS(system)
+    with pytest.raises(InputError, match="only 2 states"):
+        solved("hydrogen", basis="sto-3g").EKS().run(nstates=3)
+
+
+def test_orbitals_of_another_functional_are_noticed(water):
+    assert (
+        "not those of its functional" in water.copy().set(xc="lda").EKS().run(nstates=1).warnings[0]
+    )
+
+
+def test_an_unconverged_state_says_so(water):
+    eks = water.EKS().run(states=LABELS[:1], max_cycle=3)
+    assert not eks.converged and "raise `max_cycle`" in eks.warnings[-1]
+    assert f"{LABELS[0]} [1]" in eks.report().table()
+    assert json.loads(eks.report().json())["states"][0]["converged"] is False
+
+
+def test_one_failure_loses_no_other_state(water, calls):
+    def fail_second():
+        if len(calls) == 2:
+            raise np.linalg.LinAlgError("singular")
+
+    calls.before = fail_second
+    eks = water.EKS().run(states=LABELS)
+    assert eks.converged.tolist() == [True, False, True] and np.isfinite(eks.e).all()
+    assert "singular" in eks.warnings[0]
+
+
+def test_a_state_that_collapses_is_tried_again_and_never_called_good(water, monkeypatch):
+    right, relax, tactics = water.EKS().run(states=LABELS[:1]).e, relaxation.relax, []
+
+    def sliding(hamiltonian, problem, tactic):
+        tactics.append(tactic)
+        found = relax(hamiltonian, problem, tactic)
+        return (
+            replace(found, orbitals=np.roll(found.orbitals, 1, axis=1))
+            if len(tactics) <= slides
+            else found
+        )
+
+    monkeypatch.setattr(relaxation, "relax", sliding)
+    slides = 1
+    eks = water.EKS().run(states=LABELS[:1])
+    assert eks.converged and eks.e == pytest.approx(right, abs=1e-7)
+    assert tactics[1].longest_step < tactics[0].longest_step
+    slides = 99
+    eks = water.EKS().run(states=LABELS[:1])
+    assert not eks.converged and "collapsed" in eks.warnings[0]
+
+
+def test_two_states_that_are_one_are_noticed(water, monkeypatch):
+    named = search.Search.named
+
+    def same_start(self, multiplets):
+        first, second = named(self, multiplets)
+        return [first, replace(second, start=first.start)]
+
+    monkeypatch.setattr(search.Search, "named", same_start)
+    eks = water.EKS().run(states=["1B1 (1b1 -> 4a1)", "1B1 (1b1 -> 5a1)"])
+    assert eks.converged.sum() == 1 and "the same state as" in eks.warnings[0]
+
+
+def test_an_interrupted_run_resumes(water, calls, tmp_path):
+    def interrupt_third():
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+
+    calls.before, options = interrupt_third, {"states": LABELS, "chkfile": tmp_path / "a.chk"}
+    with pytest.raises(KeyboardInterrupt):
+        water.EKSPT2().run(**options)
+    log = io.StringIO()
+    resumed = water.EKSPT2().run(**options, verbose=3, stdout=log)
+    assert len(calls) == 4 and log.getvalue().count("restored") == 2 and LABELS[2] in log.getvalue()
+    fresh = water.EKSPT2().run(states=LABELS)
+    assert resumed.e == pytest.approx(fresh.e, abs=1e-9)
+    assert resumed.oscillator_strength() == pytest.approx(fresh.oscillator_strength(), abs=1e-7)
+    for copy in (water.EKSPT2().update(tmp_path / "a.chk"), pickle.loads(pickle.dumps(resumed))):
+        assert copy.report().json() == resumed.report().json()
+
+
+def test_states_are_not_resumed_for_another_problem(calls, tmp_path):
+    options = {"states": ["1Sigma_u+ (1sigma_g -> 1sigma_u)"], "chkfile": tmp_path / "a.chk"}
+    for length, xi in ((0.74, None), (0.74001, None), (0.74001, 0.2)):
+        run(molecule(f"H 0 0 0; H 0 0 {length}")).EKS(xi=xi).run(**options)
+    assert len(calls) == 3
+
+
+def test_scanner_fitting_and_little_memory(water):
+    stretched = "O 0 0 0; H 0 0.8 0.62; H 0 -0.8 0.62"
+    exact = run(molecule(stretched), "pbe0").EKSPT2().run(nstates=1)
+    scanner = run(molecule("water"), "pbe0").EKSPT2().set(nstates=1).as_scanner()
+    assert scanner(stretched) == pytest.approx(exact.e_tot, abs=2e-6)
+    fitted = exact.density_fit("def2-universal-jkfit").run()
+    assert 1e-8 < abs(fitted.e - exact.e) < 3e-4
+    assert fitted.e == pytest.approx(fitted.copy().run(max_memory=1).e, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("flags", "column", "xc"),
+    [
+        ("eks", "eks", "pbe0"),
+        ("eks --xc gx24", "eks", "gx24"),
+        ("ekspt2 --xc B2PLYP", "eks-pt2", "B2PLYP"),
+    ],
+)
+def test_command(flags, column, xc, tmp_path, capsys):
+    (path := tmp_path / "h2.xyz").write_text("H 0 0 0\nH 0 0 0.74")
+    assert main([str(path), *f"--basis 6-31g --nstates 1 --json --method {flags}".split()]) == 0
+    out, err = capsys.readouterr()
+    content = json.loads(out)
+    assert (content["recommended"], content["xc"], content["point_group"]) == (column, xc, "Dooh")
+    assert content["states"][0]["converged"] and content["states"][0]["label"] in err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--method eks --qd", "--method qddec"),
+        ("--xi 0.1", "does not take --xi"),
+        ("--xc b2plyp", "use --method ekspt2"),
+    ],
+)
+def test_flags_that_do_not_go_together(flags, message, capsys):
+    assert main(["missing.xyz", *flags.split()]) == 2
+    assert message in capsys.readouterr().err
