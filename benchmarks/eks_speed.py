@@ -8,7 +8,7 @@ EKSPT2's own ground state is.
 """
 
 import argparse
-import resource
+import re
 import time
 from pathlib import Path
 
@@ -68,8 +68,9 @@ def measure(name, max_memory):
     start = time.perf_counter()
     mf = mean_field(SYSTEMS[name], None, max_memory=max_memory)
     middle = time.perf_counter()
+    Path("/proc/self/clear_refs").write_text("5")  # Linux then forgets the SCF's peak
     mf.EKSPT2().run(nstates=1, singlet=False)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
     return mf.mol.nao, middle - start, time.perf_counter() - middle, peak
 
 

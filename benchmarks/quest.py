@@ -52,7 +52,7 @@ def paired(wanted, found):
     """For each wanted state, the lowest found one of its term and kind that is not yet taken.
 
     A ππ* singlet can mix with Rydberg states until none is compact. Then the least diffuse of the
-    term's three lowest states stands for it, and likewise the most diffuse for a Rydberg state.
+    term's three lowest states stands for it.
     """
     left, partners = sorted(found, key=lambda state: state["energy"]), [None] * len(wanted)
     for kind, (n, target) in product(KINDS, enumerate(wanted)):
@@ -60,9 +60,8 @@ def paired(wanted, found):
             key = target["term"], kind == "double"
             alike = [s for s in left if (plain(s["term"]), s.get("double", False)) == key]
             fitting = [s for s in alike if (s["growth"] > COMPACT) == (kind == "Rydberg")]
-            if alike and not fitting:
-                nearest = max if kind == "Rydberg" else min
-                fitting = [nearest(alike[:3], key=lambda state: state["growth"])]
+            if alike and not fitting and kind != "Rydberg":
+                fitting = [min(alike[:3], key=lambda state: state["growth"])]
             partners[n] = left.pop(left.index(fitting[0])) if fitting else None
     return partners
 

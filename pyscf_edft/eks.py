@@ -50,7 +50,7 @@ class EKS(Method):
     `e` is the column `eks`. Labels name the leading configuration in the mean field's orbitals.
     """
 
-    name = "eks"
+    name = energies.EKS
     _known_search: Search | None
 
     xc: str | None = option(

@@ -17,6 +17,7 @@ from pyscf.lib.exceptions import BasisNotFoundError
 from pyscf_edft.cli import command
 from pyscf_edft.cli.parser import Parser, add_options
 from pyscf_edft.core.errors import InputError, unknown, whole_number
+from pyscf_edft.eks import EKS
 from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.io import absorption
 from pyscf_edft.io.report import Report
@@ -64,11 +65,11 @@ def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
 def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
     """The SCF's functional, and the method's option `xc` where it has another."""
     is_double_hybrid = bare_name(args.xc) in map(bare_name, DOUBLE_HYBRIDS)
-    if args.method == "ekspt2":
+    if args.method == EKSPT2.name:
         return (_USUAL, {"xc": args.xc}) if is_double_hybrid else (args.xc, {"xc": EKSPT2.xc})
     if is_double_hybrid:
         raise InputError(f"{args.xc} is a double hybrid; use EKSPT2")
-    if bare_name(args.xc) == "gx24" and args.method != "eks":
+    if bare_name(args.xc) == "gx24" and args.method != EKS.name:
         raise InputError("gx24 is an ensemble functional; use EKS")
     return (_USUAL, {"xc": args.xc}) if bare_name(args.xc) == "gx24" else (args.xc, {})
 

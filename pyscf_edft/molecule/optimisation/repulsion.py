@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.memory import free_memory
+from pyscf_edft.core.memory import has_room
 from pyscf_edft.molecule.integrals.transform import numbers_in, unpacked
 from pyscf_edft.molecule.optimisation.filling import Filling
 
@@ -94,7 +94,7 @@ class FittedIntegrals:
         size = self.with_df.mol.nao**2
         with self.with_df.range_coulomb(self.omega) as fitting:
             blocks = map(unpacked, fitting.loop(max(16, numbers_in(_BLOCK) // size)))
-            if size * fitting.get_naoaux() < numbers_in(free_memory(self.max_memory) / 3):
+            if has_room(self.max_memory, size * fitting.get_naoaux() * 8e-6):
                 self._kept = list(blocks)
             yield from self._kept or blocks
 

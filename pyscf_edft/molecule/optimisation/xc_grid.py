@@ -14,8 +14,7 @@ import numpy as np
 from pyscf import gto, lib
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.memory import free_memory
-from pyscf_edft.molecule.integrals.transform import numbers_in
+from pyscf_edft.core.memory import has_room
 from pyscf_edft.molecule.optimisation.filling import Filling
 
 _POINTS = 1536  # at a time, so that the orbitals' values stay in the processor's cache
@@ -57,7 +56,7 @@ class XCGrid:
     ) -> None:
         self.mol, self.points, self.weights = mol, points, weights
         self.functional, self.size, self.precision = functional, functional.size, precision
-        self._room = numbers_in(free_memory(max_memory) / 3) // (4 * mol.nao * _POINTS)
+        self.max_memory = max_memory
         self._kept: list[Array] = []
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -73,7 +72,7 @@ class XCGrid:
             basis = basis.swapaxes(-1, -2).reshape(-1, self.mol.nao, basis.shape[-2])
             if self.precision is not np.float64:  # subnormal products are slow
                 basis = np.where(abs(basis) > 1e-10, basis, 0).astype(self.precision)
-            if n == len(self._kept) < self._room:
+            if n == len(self._kept) and has_room(self.max_memory):
                 self._kept.append(basis)
             yield some, basis
 
