@@ -17,7 +17,7 @@ from atoms.origin import Origin
 from atoms.reference import AtomicReference
 from atoms.species import Species
 from pyscf_edft.core.errors import InputError, positive_number, whole_number
-from pyscf_edft.molecule.inversion.density import density_of, molecule_of
+from pyscf_edft.molecule.inversion.density import density_of, molecule_of, with_second_argument
 
 _SMOOTHINGS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 _POOR_RESIDUAL = 0.02  # per electron; no ground state in a double-zeta basis is this far off
@@ -33,31 +33,30 @@ def invert(
 ) -> AtomicReference:
     """The Kohn-Sham system of a CCSD, FCI, CASSCF or SCF object, or of `(mol, dm)`.
 
-    The HOMO lies at -`ionisation` (Hartree), by default from PySCF's energy of the cation.
+    The HOMO lies at -`ionisation` (Hartree), which may also come second. By default it is
+    the cation's energy by the same method, or an SCF's own -ε_HOMO, as in `pyscf_edft.invert`.
     `smoothing` replaces the automatic weight of the penalty, and `max_cycle` caps the Newton steps
     for each weight. The result has `converged` and `residual`.
     """
-    source = source if dm is None else (source, dm)
+    source, ionisation = with_second_argument(source, dm, ionisation)
     mol = molecule_of(source)
     max_cycle = whole_number("max_cycle", max_cycle)
     if smoothing is not None:
         positive_number("smoothing", smoothing)
     require_all_electron_atom(mol)
+    _require_bare_nucleus(source, mol)
     species = _species_of(mol)
     mesh = Mesh.around(species)
     density = density_of(source, ionisation)
     values = spherical_density(mol, density.matrix, mesh.points, mesh.volumes)
-    energy = density.ionisation
-    if ionisation is None and isinstance(source, scf.hf.SCF):
-        energy = _scf_ionisation(source)
-
-    fit = _best_fit(Target(species, mesh, values, energy), mol, smoothing, max_cycle)
+    fit = _best_fit(Target(species, mesh, values, density.ionisation), mol, smoothing, max_cycle)
     warnings = _warnings(fit, max_cycle)
     for warning in warnings:
         logger.warn(mol, warning)
+    computed = "the SCF's own" if isinstance(source, scf.hf.SCF) else "PySCF's cation"
     origin = Origin(
         source=f"the {density.method} density in {mol.nao} Gaussians",
-        ionisation_source="PySCF's cation" if ionisation is None else "the caller",
+        ionisation_source=computed if ionisation is None else "the caller",
         converged=not warnings,
         residual=fit.residual,
         e_tot=density.e_tot,
@@ -78,19 +77,16 @@ def _species_of(mol: gto.Mole) -> Species:
     return species
 
 
-def _scf_ionisation(mf: scf.hf.SCF) -> float:
-    """Cation minus atom. Both are run afresh, so that options of `mf` cannot unbalance them."""
-    energies = []
-    for removed in (0, 1):
-        mol = mf.mol.copy()
-        spin = (mol.nelectron - removed) % 2
-        mol.set(charge=mol.charge + removed, spin=spin, symmetry=False, verbose=0)
-        mol.build(False, False)
-        solved = (mol.UKS(xc=mf.xc) if hasattr(mf, "xc") else mol.UHF()).run(conv_tol=1e-7)
-        if not solved.converged:
-            raise InputError("the SCF for the cation did not converge; pass ionisation=")
-        energies.append(solved.e_tot)
-    return float(energies[1] - energies[0])
+def _require_bare_nucleus(source: Any, mol: gto.Mole) -> None:
+    """Any other part of the Hamiltonian would pass for correlation."""
+    mf = getattr(source, "_scf", source)
+    if isinstance(mf, scf.hf.SCF) and (
+        "with_solvent" in vars(mf) or abs(mf.get_hcore() - scf.hf.get_hcore(mol)).max() > 1e-8
+    ):
+        raise InputError(
+            "the radial inversion is for a free, non-relativistic atom; "
+            "with X2C, a field or a solvent, use pyscf_edft.invert"
+        )
 
 
 def _best_fit(target: Target, mol: gto.Mole, smoothing: float | None, max_cycle: int) -> Fit:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from pyscf.data import nist
 
 from pyscf_edft.base import selection
 from pyscf_edft.base.method import Method
@@ -19,8 +20,11 @@ from pyscf_edft.core.errors import unknown
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings
 from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.near_degeneracy import strongest_partner
 from pyscf_edft.engine.transitions import line_strengths
 from pyscf_edft.grid.reference import GridReference
+
+_CORE = 1.5  # Hartree below the HOMO
 
 
 class DEC(Method):
@@ -65,6 +69,7 @@ class DEC(Method):
         reference, ground = self.catalogue.reference, self.ground
         ks, hx, vc = np.array([(each.ks, each.hx, each.vc) for each in multiplets]).T
         eexx = ks + hx - ground.hx
+        self._warn_of_limits(multiplets)
         return Findings(
             labels=tuple(map(self._label, multiplets)),
             multiplicity=np.array([each.multiplicity for each in multiplets]),
@@ -79,6 +84,29 @@ class DEC(Method):
         if self.states is None:
             return self.catalogue.lowest(self.nstates, self._wanted())
         return selection.named(self.catalogue, self.states)
+
+    def _warn_of_limits(self, multiplets: list[Multiplet]) -> None:
+        """Name the states for which one configuration of unrelaxed orbitals will not do."""
+        reference = self.catalogue.reference
+        depths = reference.shell_energies[reference.homo] - reference.shell_energies
+        is_molecule = reference.kind == "molecule"
+        for state in multiplets:
+            if "model" not in reference.kind and any(
+                depths[s] > _CORE for s, _ in state.configuration
+            ):
+                self.warn(
+                    f"{self._label(state)} is a core excitation, which is off by 10 eV or more "
+                    "without relaxed orbitals; use EKS"
+                    + " on a PySCF mean field"
+                    * (not is_molecule)
+                )
+            elif not reference.has_grid and (found := strongest_partner(self.catalogue, state)):
+                self.warn(
+                    f"{self._label(state)} is not a state by itself: {self._label(found[0])} is "
+                    "nearly degenerate with it, and would shift it by "
+                    f"{found[1] * nist.HARTREE2EV:.2f} eV; "
+                    f"use {'EKSPT2' if is_molecule else 'QDDEC'}, which mixes them"
+                )
 
     def _engine_reference(self) -> Reference:
         if not isinstance(self.vc, str):

@@ -26,7 +26,7 @@ from pyscf_edft.core.errors import InputError, fraction, positive_number, whole_
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.core.result import Findings, Flags, thawed
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.molecule import checks
+from pyscf_edft.molecule import checks, footprint
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
 from pyscf_edft.molecule.integrals.source import Source
 from pyscf_edft.molecule.optimisation import description
@@ -154,6 +154,7 @@ class EKS(Method):
     def _ground_state(self, tactic: Tactic) -> tuple[Hamiltonian, GroundState]:
         mf, functional = self._mean_field(type(self).__name__), self._functional()
         checks.require_closed_shell(mf)
+        footprint.require_room(mf.mol, self.max_memory)
         if not (mol := checks.molecule_or_model(mf)).natm:
             raise InputError(
                 f"{type(self).__name__} needs the mean field of a molecule; use DECPT2"
@@ -162,6 +163,8 @@ class EKS(Method):
             functional = replace(functional, xi=self.xi)
         named = adapt(Canonical.of(mf, mol), np.asarray(mf.get_hcore()))
         source = Source.of(mf, mol, self.with_df)
+        for doubt in source.doubts():
+            self.warn(doubt)
         lib.logger.info(self, "%s: %s, with %s", type(self).__name__, functional, source)
         hamiltonian = Hamiltonian(mf, functional, source, named, self.max_memory)
         ground = ground_state(hamiltonian, named, tactic)

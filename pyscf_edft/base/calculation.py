@@ -17,6 +17,7 @@ from pyscf_edft.io.storage import PathLike
 from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.gaussian import formula
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
+from pyscf_edft.molecule.integrals.source import fresh_fitting
 from pyscf_edft.molecule.reference import MeanFieldReference
 
 Self = TypeVar("Self", bound="Calculation")
@@ -73,7 +74,7 @@ class Calculation(Configurable):
             self.mol = mol
             mf.reset(mol)
             if self.with_df is not None:
-                self.with_df.reset(mol)
+                self.with_df = fresh_fitting(self.with_df, mol)
         if self._scf is not None:
             self._reference = None
         self._forget()

@@ -15,10 +15,17 @@ from typing import Any, ClassVar, TypeVar
 
 from pyscf import lib
 
-from pyscf_edft.core.errors import unknown
+from pyscf_edft.core.errors import InputError, unknown
 
 Self = TypeVar("Self", bound="Configurable")
 Check = Callable[[str, Any], object]  # given a name and a value, it raises InputError or passes
+
+# What other methods, of PySCF or of other programs, call our options.
+_ELSEWHERE = {
+    "nroots": "nstates", "nroot": "nstates", "spin": "singlet", "triplet": "singlet",
+    "irrep": "wfnsym", "symmetry": "wfnsym", "ncore": "frozen",
+    "functional": "xc", "maxiter": "max_cycle",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,9 @@ class Configurable(lib.StreamObject):
     def set(self: Self, **options: Any) -> Self:
         """Set options by name, and return this object."""
         for name in options.keys() - self._keys:
+            meant = _ELSEWHERE.get(name)
+            if meant in self.declared:
+                raise InputError(f"unknown option {name!r}; did you mean {meant!r}?")
             raise unknown("option", name, (*self.declared, "verbose"))
         return super().set(**options)
 
@@ -77,8 +87,9 @@ class Configurable(lib.StreamObject):
     def check_sanity(self: Self) -> Self:
         """Refuse a wrong value, and an attribute that looks like a misspelt option."""
         for name in vars(self).keys() - self._keys:
-            if not name.startswith("_") and get_close_matches(name, self.declared, cutoff=0.7):
-                raise unknown("option", name, self.declared)
+            is_near = name in _ELSEWHERE or get_close_matches(name, self.declared, cutoff=0.7)
+            if is_near and not name.startswith("_"):
+                self.set(**{name: None})
         self.check_options({name: getattr(self, name) for name in self.declared})
         return super().check_sanity()
 

@@ -15,8 +15,13 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+from pyscf import df
+
 from pyscf_edft.base.method import Method
+from pyscf_edft.engine.active_space import all_pairs
 from pyscf_edft.io.report import Report
+from pyscf_edft.molecule.integrals.fitting import fitting_basis, pair_integrals
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,16 @@ def _restore(dec: Method, path: Any) -> None:
     dec.update_from_chk(path)
 
 
+def _coulomb(reference: Any, p: Any, i: Any) -> Any:
+    eri = reference.eri(p, i, all_pairs(p, i)).reshape(len(p), len(i), len(p), len(i))
+    return np.einsum("pipi->pi", eri)
+
+
+def _rough_coulomb(mol: Any, orbitals: Any, occupied: Any, memory: float) -> Any:
+    both, count = np.hstack([orbitals, occupied]), orbitals.shape[1]
+    return pair_integrals(df.DF(mol, fitting_basis(mol)), both, memory)[0][:count, count:]
+
+
 _DETAILS = property(lambda dec: dec.result.method_specific() if dec.result else {})
 _RESULTS = ("e", "energies", "labels", "multiplicity", "degeneracy", "line_strengths", "details")
 
@@ -56,7 +71,7 @@ PATHS = {
     ".method": Old(".base.method", [".base.scanner"], {"Method.details": _DETAILS}),
     ".notation": Old(".core.notation"),
     ".plots": Old(".io.plots"),
-    ".reference": Old(".core.reference", [".core.shells"]),
+    ".reference": Old(".core.reference", [".core.shells"], {"Reference.coulomb": _coulomb}),
     ".report": Old(
         ".io.report",
         names={
@@ -75,7 +90,9 @@ PATHS = {
     ".molecule.characters": Old(".molecule.symmetry.characters"),
     ".molecule.cli": Old(".cli.molecule"),
     ".molecule.density": Old(".molecule.inversion.density"),
-    ".molecule.fitting": Old(".molecule.integrals.fitting"),
+    ".molecule.fitting": Old(
+        ".molecule.integrals.fitting", names={"rough_coulomb": _rough_coulomb}
+    ),
     ".molecule.geometry": Old(".molecule.symmetry.geometry"),
     ".molecule.integrals": Old(lends=[".molecule.integrals.source"]),
     ".molecule.inversion": Old(lends=[".molecule.inversion.reference"]),

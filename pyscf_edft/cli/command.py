@@ -56,6 +56,12 @@ def run(parser: Parser, job: Job, argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"{parser.prog}: error: {in_flags(' '.join(str(error).split()))}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(
+            f"{parser.prog}: error: out of memory; ask for less, or use a larger machine",
+            file=sys.stderr,
+        )
+        return 2
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return 130

@@ -3,35 +3,34 @@
 from __future__ import annotations
 
 import argparse
-import sys
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from pyscf import dft, gto, lib, scf
-from pyscf.data import elements
-from pyscf.lib.exceptions import BasisNotFoundError
+from pyscf import dft, gto, scf
 
 from pyscf_edft.cli import command
+from pyscf_edft.cli.geometry import molecule_of
 from pyscf_edft.cli.parser import Parser, add_options
-from pyscf_edft.core.errors import InputError, unknown, whole_number
+from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.notation import AtomicNotation, MolecularNotation
 from pyscf_edft.eks import EKS
 from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.io import absorption
 from pyscf_edft.io.report import Report
-from pyscf_edft.io.xyz import read_xyz
-from pyscf_edft.molecule import checks
+from pyscf_edft.molecule import checks, footprint
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
 from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS, bare_name
+from pyscf_edft.molecule.symmetry.wfnsym import require_irrep
 
 _USUAL = "pbe0"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("edft", "Excitation energies of a molecule.", "eV", on_grid=False)
-    parser.add_argument("geometry", metavar="FILE.xyz")
+    parser.add_argument(
+        "geometry", metavar="FILE", help="an xyz file, or an input or output of ORCA or Gaussian"
+    )
     group = parser.add_argument_group("reference")
     add = group.add_argument
     add(
@@ -39,8 +38,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         default=_USUAL,
         help=f"a functional or hf (default {_USUAL}); also gx24 or a double hybrid",
     )
-    add("--basis", default="aug-cc-pvdz", help="with its ECP, if any (default aug-cc-pvdz)")
-    add("--charge", type=int, default=0)
+    add("--basis", default="aug-cc-pvdz", help="(default aug-cc-pvdz)")
+    add(
+        "--ecp",
+        metavar="NAME",
+        help="a core potential or pseudopotential; by default that of the basis",
+    )
+    add("--charge", type=int, help="by default what the file says, or 0")
+    add(
+        "--frame",
+        type=int,
+        metavar="N",
+        help="which geometry of a trajectory: from 1, or -1 for the last",
+    )
     add("--bohr", action="store_true", help="the file is in bohr, not ångström")
     add("--density-fit", action="store_true", help="fit the integrals; quicker for large systems")
     add_options(group, "frozen", "wfnsym", "max_memory", "chkfile")
@@ -49,7 +59,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
     start, own = _functionals(args)
-    mf = _mean_field(_molecule(args), start)
+    mol = molecule_of(args)
+    _check_against(mol, args)
+    mf = _mean_field(mol, start)
     if args.density_fit:
         mf = mf.density_fit(fitting_basis(mf.mol))
     if not mf.run().converged:
@@ -74,41 +86,21 @@ def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
     return (_USUAL, {"xc": args.xc}) if bare_name(args.xc) == "gx24" else (args.xc, {})
 
 
-def _molecule(args: argparse.Namespace) -> gto.Mole:
-    atoms = read_xyz(args.geometry)
-    symbols = sorted({symbol for symbol, _ in atoms})
-    electrons = sum(elements.charge(symbol) for symbol, _ in atoms) - args.charge
-    if electrons % 2 or electrons < 2:
-        raise InputError(f"{electrons} electrons cannot form a closed shell; check --charge")
-    mol = gto.Mole(atom=atoms, charge=args.charge, unit="bohr" if args.bohr else "angstrom")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # PySCF suggests another package for each gap
-        mol.basis = {symbol: _basis(args.basis, symbol) for symbol in symbols}
-        mol.ecp = {symbol: args.basis for symbol in symbols if _has_ecp(args.basis, symbol)}
-    if args.max_memory is not None:
-        mol.max_memory = whole_number("--max-memory", args.max_memory)
-    mol.stdout, mol.verbose = sys.stderr, lib.logger.INFO if args.verbose else lib.logger.WARN
-    return mol.build(dump_input=False, parse_arg=False)
-
-
-def _basis(name: str, symbol: str) -> str:
-    # PySCF evaluates what it finds in a basis file, so only names are taken.
-    if "\n" in name or Path(name.split("@")[0]).is_file():
-        raise InputError("--basis takes the name of a basis set; for a file, use the Python API")
-    try:
-        gto.format_basis({symbol: name})
-    except (BasisNotFoundError, KeyError, AssertionError, OSError, ValueError):
-        if gto.basis._format_basis_name(name) not in gto.basis.ALIAS:
-            raise unknown("basis", name, gto.basis.ALIAS) from None
-        raise InputError(f"the basis {name} lacks {symbol}; try --basis def2-svpd") from None
-    return name
-
-
-def _has_ecp(basis: str, symbol: str) -> bool:
-    try:
-        return bool(gto.basis.load_ecp(basis, symbol))
-    except (RuntimeError, TypeError, OSError):
-        return False
+def _check_against(mol: gto.Mole, args: argparse.Namespace) -> None:
+    """Refuse before the SCF what the geometry and the basis already rule out."""
+    footprint.require_room(mol, mol.max_memory)
+    pairs = mol.nelectron // 2
+    if mol.nao <= pairs:
+        raise InputError("there are no virtual orbitals to excite into; use a larger basis")
+    if args.frozen is not None and whole_number("--frozen", args.frozen, least=0) >= pairs:
+        raise InputError(
+            f"--frozen {args.frozen} leaves no electron to excite; {pairs} orbitals are occupied"
+        )
+    notation = MolecularNotation() if mol.natm > 1 else AtomicNotation()
+    for label in args.options.get("states") or ():
+        notation.match(label)
+    if args.wfnsym is not None:
+        require_irrep(mol, args.wfnsym)
 
 
 def _mean_field(mol: gto.Mole, xc: str) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from pyscf_edft.cli.flags import METHODS, OPTIONS, in_flags
@@ -91,6 +92,8 @@ class Parser(argparse.ArgumentParser):
             raise InputError(f"--method {args.method} does not take {OPTIONS[name].flag}")
         METHODS[args.method].check_options(args.options)
         unit_named(args.unit)
+        if "chkfile" in args.options and not Path(args.chkfile).parent.is_dir():
+            raise InputError(f"cannot write {args.chkfile}: there is no such folder")
         if args.plot:
             plots.check_destination(args.plot)
         return args

@@ -5,17 +5,28 @@ from difflib import get_close_matches
 from math import inf
 from numbers import Integral, Real
 
+_LIKENESS = 0.6  # a name that is less like the typed one would lead away from the fix
+_FEW, _LISTED = 2, 24  # of so few names the nearest is always offered; so many are listed
+
 
 class InputError(ValueError):
     """A request that cannot be met. The message is one line: the cause, then the way out."""
 
 
 def unknown(kind: str, word: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not in `valid`; it offers the nearest one that is."""
-    by_lower_case = {name.lower(): name for name in valid}
-    nearest = get_close_matches(str(word).lower(), by_lower_case, n=1, cutoff=0)
-    hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    """The error for a name that is not in `valid`. It offers one that is, if any is near enough."""
+    names = {_bare(name): name for name in valid}
+    likeness = _LIKENESS if len(names) > _FEW else 0
+    likeness = min(likeness, 1 - 1 / max(2, len(str(word))))  # one letter may always be wrong
+    nearest = get_close_matches(_bare(str(word)), names, n=1, cutoff=likeness)
+    hint = f"; choose from {', '.join(names.values())}" if 0 < len(names) <= _LISTED else ""
+    if nearest:
+        hint = f"; did you mean {names[nearest[0]]!r}?"
     return InputError(f"unknown {kind} {word!r}{hint}")
+
+
+def _bare(name: str) -> str:
+    return name.lower().replace("_", "-")
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:

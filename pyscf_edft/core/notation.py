@@ -57,11 +57,16 @@ class Notation(ABC):
     def spelling(self, label: str) -> str:
         return plain(label)
 
-    def parse(self, reference: ShellStructure, label: str) -> tuple[Configuration, str]:
-        """The configuration that a label names, and its term in plain spelling."""
+    def match(self, label: str) -> re.Match[str]:
+        """The parts of a label, provided that it has the right form."""
         match = re.fullmatch(self.pattern, self.spelling(label)) if isinstance(label, str) else None
         if match is None:
             raise InputError(f"cannot read the state {label!r}; write it like {self.example!r}")
+        return match
+
+    def parse(self, reference: ShellStructure, label: str) -> tuple[Configuration, str]:
+        """The configuration that a label names, and its term in plain spelling."""
+        match = self.match(label)
         configuration = self.read(reference, match["orbitals"])
         if sum(change for _, change in configuration) or not is_possible(reference, configuration):
             raise InputError(

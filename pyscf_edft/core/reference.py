@@ -38,6 +38,15 @@ class PairBlock:
     coupling: Array
 
 
+@dataclass(frozen=True, eq=False)
+class ShellIntegrals:
+    """What bounds the interaction of two electrons in some shells, as [shell, shell]."""
+
+    coulomb: Array  # the mean of (pp|qq)
+    exchange: Array  # the sum of (pq|pq), or anything larger in size and of the same sign
+    error: float = 0.0  # how far either may be off
+
+
 class Reference(ShellStructure, ABC):
     """A Kohn-Sham ground state: its shells, their symmetry, and integrals over their orbitals."""
 
@@ -78,10 +87,6 @@ class Reference(ShellStructure, ABC):
         """The matrix sum_i 2 (pq|ii) - (pi|qi), over the orbitals i of the full shells."""
 
     @abstractmethod
-    def coulomb(self, p: Indices, i: Indices) -> Array:
-        """The matrix (pp|ii), for any orbitals p and occupied i. It only ranks candidates."""
-
-    @abstractmethod
     def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
         """(p r|q s) as [pair, p, q], for each row (r, s) of `pairs`."""
 
@@ -104,6 +109,28 @@ class Reference(ShellStructure, ABC):
             some = orbitals[start : start + rows]
             values = self.eri(some, orbitals, pairs)
             yield PairBlock(self.shell_of[some], self.shell_of[orbitals], values, coupling)
+
+    def shell_integrals(self, shells: Indices) -> ShellIntegrals:
+        """Those among `shells`, which are sorted. They rank the candidate configurations."""
+        p = self.orbitals(shells)
+        columns = [
+            (
+                self.eri(p, p[[n]], np.column_stack([p, 0 * p + q])),
+                self.eri(p, p, np.array([[q, q]])),
+            )
+            for n, q in enumerate(p)
+        ]
+        coulomb, exchange = np.array(
+            [(j[:, :, 0].diagonal(), k[0].diagonal()) for j, k in columns]
+        ).swapaxes(0, 1)
+        return self._by_shell(shells, coulomb, exchange)
+
+    def _by_shell(self, shells: Indices, coulomb: Array, exchange: Array) -> ShellIntegrals:
+        sizes = self.shell_sizes[shells]
+        members = np.repeat(np.eye(len(shells)), sizes, axis=0)
+        return ShellIntegrals(
+            (members / sizes).T @ coulomb @ (members / sizes), members.T @ exchange @ members
+        )
 
     def irreps_named(self, wfnsym: Any) -> set[str]:
         """The irreps of `group` that a user means by `wfnsym`."""

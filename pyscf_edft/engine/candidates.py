@@ -1,78 +1,93 @@
-"""Singly and doubly excited configurations, in the order of a floor under their `eexx`.
+"""Singly and doubly excited configurations, in the order of a lower bound on their `eexx`.
 
-A single excitation i -> a has no state below gap + Δ<mean field - V_Hx> - (ii|aa), which is its
-triplet where neither shell is degenerate. A double is taken as two singles. A margin, as a share
-of (ii|aa), allows for the multiplet splitting and for the interaction of the two.
+Count from the full shells, so that a configuration is a few holes and particles. Its first-order
+energy is a sum of terms for each of them and for each pair, and every term is bounded by itself:
+
+- Like charges in two shells have at least J - |K|, and a hole and a particle -J + min(0, 2K).
+  Without degenerate shells these are the energies of the best spin coupling, whatever their signs.
+- Degenerate shells have mean integrals J, and K stands for sum (pq|pq) / sqrt(d d'), which bounds
+  the norm of their exchange. The multipoles T of the shells add sum_(m<n) ±T_m·T_n, which is at
+  least -sum_m T_m² / 2 for a repulsive interaction. By Schur's lemma T² = K - J within a shell.
+
+The last needs the Coulomb interaction and irreducible shells. A model may have neither, so there a
+configuration with a degenerate shell has no bound, and is always looked at.
 """
 
 import heapq
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.core.configurations import GROUND, Configuration, is_possible, moved
 from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.multiplets import ground_multiplet
 
-_MARGIN = 0.3
-_OPEN_EXCHANGE = 0.5
+_UNBOUNDED = 1e6  # Hartree
+
+_Found = tuple[float, tuple[int, ...], tuple[int, ...]]  # a floor, the holes and the particles
 
 
 def candidates(reference: Reference, free: Mask) -> Iterator[tuple[float, Configuration]]:
-    """Each configuration of the `free` shells once, with its floor, which never decreases."""
-    moves, exact_floor, margin = _singles(reference, free)
-    has_open_shell = len(reference.open_shells) > 0
-    is_split = has_open_shell | (reference.shell_sizes[moves].max(axis=1, initial=1) > 1)
-    single_floor = exact_floor - margin * is_split
-    singles = ((single_floor[n], moves[[n]]) for n in np.argsort(single_floor, kind="stable"))
-    doubles = _doubles(moves, exact_floor - margin)
+    """Each configuration of the `free` shells once, with a floor under its excitation energies."""
+    electrons, is_physical = reference.shell_electrons, [each.physical for each in reference.shells]
+    shells = np.flatnonzero(free & is_physical | (electrons > 0))
+    bound, ground = _Bound(reference, shells), ground_multiplet(reference).eexx
+    sources = np.flatnonzero((free & (electrons > 0))[shells]).tolist()
+    targets = np.flatnonzero((free & (electrons < 2 * reference.shell_sizes))[shells])
+    streams = [
+        bound.ascending(holes, targets)
+        for count in (1, 2)
+        for holes in combinations_with_replacement(sources, count)
+        if len(targets) and is_possible(reference, moved(shells[[*holes]], ()))
+    ]
     seen = {GROUND}
-    for floor, steps in heapq.merge(singles, doubles, key=lambda candidate: candidate[0]):
-        configuration = moved(steps[:, 0].tolist(), steps[:, 1].tolist())
+    for floor, holes, particles in heapq.merge(*streams):
+        configuration = moved(shells[[*holes]].tolist(), shells[[*particles]].tolist())
         if configuration not in seen and is_possible(reference, configuration):
             seen.add(configuration)
-            yield float(floor), configuration
+            yield floor - ground, configuration
 
 
-def _singles(reference: Reference, free: Mask) -> tuple[Indices, Array, Array]:
-    """Every move (from shell, to shell), its floor, and the margin to allow."""
-    electrons, sizes = reference.shell_electrons, reference.shell_sizes
-    shells = np.flatnonzero(free & [shell.physical for shell in reference.shells] | (electrons > 0))
-    orbitals = reference.orbitals(shells)
-    own_shell = reference.shell_of[orbitals]
-    filling = (electrons / sizes)[own_shell]
-    occupied = np.flatnonzero(filling)
-    coulomb = reference.coulomb(orbitals, orbitals[occupied])
-    open_filling = np.where(filling < 2, filling, 0)[occupied]
-    field = reference.mean_field(orbitals, orbitals) - reference.v_hx(orbitals, orbitals)
-    to_add = reference.shell_energies[own_shell] + field.diagonal() + coulomb @ open_filling
-    to_remove = to_add[occupied] - (open_filling > 0) * coulomb[occupied].diagonal()
+class _Bound:
+    """`alone` and `pair` bound the terms of one charge and of two. Shells count among `shells`."""
 
-    starts = np.searchsorted(own_shell, shells)
-    sources = shells[electrons[shells] > 0]
-    source_starts = np.searchsorted(own_shell[occupied], sources)
+    def __init__(self, reference: Reference, shells: Indices) -> None:
+        sizes, orbitals = reference.shell_sizes[shells], reference.orbitals(shells)
+        self.is_full = np.isin(shells, reference.full_shells)
+        self.start = np.where(self.is_full, 0, reference.shell_electrons[shells])
+        self.offset = -float(self.start @ reference.shell_energies[shells])
+        field = reference.mean_field(orbitals, orbitals) - reference.v_hx(orbitals, orbitals)
+        levels = np.add.reduceat(field.diagonal(), np.cumsum(sizes) - sizes) / sizes
+        integrals, signs = reference.shell_integrals(shells), np.where(self.is_full, -1, 1)
+        coulomb, exchange = integrals.coulomb, integrals.exchange / np.sqrt(np.outer(sizes, sizes))
+        multipoles = _UNBOUNDED if reference.kind == "model" else (exchange - coulomb).diagonal()
+        self.alone = (
+            signs * (reference.shell_energies[shells] + levels) - (sizes > 1) * multipoles / 2
+        )
+        like = coulomb - abs(exchange) * (1 - np.eye(len(shells)))
+        unlike = np.minimum(0, 2 * exchange) - coulomb
+        self.pair = np.where(np.outer(signs, signs) > 0, like, unlike) - integrals.error
 
-    def lowest(values: Array) -> Array:
-        return np.minimum.reduceat(np.minimum.reduceat(values, starts), source_starts, axis=1)
+    def ascending(self, holes: tuple[int, ...], targets: Indices) -> Iterator[_Found]:
+        """All ways to place the electrons from `holes`. They are sorted only once one is taken."""
+        floors, first, second = self._floors(holes, targets)
+        lowest = int(floors.argmin())
+        found = float(floors[lowest]), holes, (first[lowest], second[lowest])[: len(holes)]
+        del floors, first, second  # there is a stream for every pair of holes
+        yield found
+        floors, first, second = self._floors(holes, targets)
+        for n in np.argsort(floors, kind="stable")[1:]:
+            yield float(floors[n]), holes, (first[n], second[n])[: len(holes)]
 
-    has_room = free[shells] & (electrons < 2 * sizes)[shells]
-    to, source = np.nonzero(has_room[:, None] & free[sources] & (shells[:, None] != sources))
-    # Exchange with an open shell lowers a state too, by less than the Coulomb integral.
-    exchange = _OPEN_EXCHANGE * abs(coulomb) @ open_filling
-    floor = lowest((to_add - exchange)[:, None] - to_remove - exchange[occupied] - coulomb)[
-        to, source
-    ]
-    margin = -_MARGIN * lowest(-abs(coulomb))[to, source]
-    return np.column_stack([sources[source], shells[to]]), floor, margin
-
-
-def _doubles(moves: Indices, floors: Array) -> Iterator[tuple[float, Indices]]:
-    """All pairs of moves, in the order of their summed floors, made only as they are needed."""
-    order = np.argsort(floors, kind="stable")
-    moves, floors = moves[order], floors[order]
-    heap = [(2 * float(floor), n, n) for n, floor in enumerate(floors)]
-    while heap:
-        floor, first, second = heapq.heappop(heap)
-        yield floor, moves[[first, second]]
-        if second + 1 < len(moves):
-            heapq.heappush(heap, (float(floors[first] + floors[second + 1]), first, second + 1))
+    def _floors(self, holes: tuple[int, ...], targets: Indices) -> tuple[Array, Indices, Indices]:
+        removed = np.bincount(holes, minlength=len(self.start))
+        charges = np.where(self.is_full, removed, self.start - removed)
+        field = self.pair @ charges
+        base = self.offset + charges @ (self.alone + (field - self.pair.diagonal()) / 2)
+        added = self.alone + field
+        if len(holes) == 1:
+            return base + added[targets], targets, targets
+        first, second = (targets[each] for each in np.triu_indices(len(targets)))
+        return base + added[first] + added[second] + self.pair[first, second], first, second

@@ -23,7 +23,7 @@ from pyscf_edft.core.energies import Kind
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.groups import RotationGroup
 from pyscf_edft.core.harmonics import gaunt, multipoles
-from pyscf_edft.core.reference import PairBlock, Reference
+from pyscf_edft.core.reference import PairBlock, Reference, ShellIntegrals
 from pyscf_edft.grid.orbitals import Channel, GridOrbitals
 
 Self = TypeVar("Self", bound="GridReference")
@@ -116,10 +116,19 @@ class GridReference(GridOrbitals, Reference):
                 matrix[np.ix_(left.places, right.places)] = radial * (left.m[:, None] == right.m)
         return matrix
 
-    def coulomb(self, p: Indices, i: Indices) -> Array:
-        # The monopole is enough to rank candidates.
-        outer, inner = (self.radial[:, self.shell_of[orbitals]] ** 2 for orbitals in (p, i))
-        return outer.T @ self.potential_of(0, inner)
+    def shell_integrals(self, shells: Indices) -> ShellIntegrals:
+        radial, sizes = self.radial[:, shells], self.shell_sizes[shells]
+        coulomb = radial.T**2 @ self.potential_of(0, radial**2)
+        # An interaction of one sign has |K| <= |J|, which will do between the empty shells in 1D.
+        exchange = coulomb.copy()
+        for n in np.flatnonzero((self.shell_electrons[shells] > 0) | (sizes.max() > 1)):
+            for l in np.unique(self.shell_l[shells]).tolist():
+                own = self.shell_l[shells] == l
+                images = self.exchange_on(l, radial[:, own], shells[[n]])
+                exchange[n, own] = exchange[own, n] = sizes[own] * np.sum(
+                    radial[:, own] * images, axis=0
+                )
+        return ShellIntegrals(coulomb, exchange)
 
     def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
         integrals = np.zeros((len(pairs), len(p), len(q)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, unknown
 
 # The largest element of C^T F C - diag(ε), in Hartree. PySCF's default convergence leaves 1e-5.
+_RESIDUAL_OF_CONVERGED = 3e-5
 _RESIDUAL_TO_WARN = 3e-4
 _RESIDUAL_TO_REFUSE = 5e-3
 _FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp", "wb97x")
@@ -19,15 +21,32 @@ _FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp
 
 def require_functional(xc: Any, others: Sequence[str] = ()) -> None:
     """Refuse the name of a functional that PySCF cannot run. `others` may be offered instead."""
+    if not isinstance(xc, str) or not xc.strip(" ,"):
+        raise InputError(f"a functional must be a name, such as 'pbe0', not {xc!r}")
+    helium = gto.M(atom="He", basis="sto-3g", verbose=0)
+    trial = dft.rks.RKS(helium, xc=xc)
+    trial.grids.atom_grid = trial.nlcgrids.atom_grid = 3, 6
     try:
-        dft.libxc.parse_xc(xc)
-        is_empty = not xc.strip(" ,")
-    except (KeyError, ValueError, IndexError, NotImplementedError, AttributeError, TypeError):
-        is_empty = True
-    if is_empty:
-        raise unknown("functional", xc, (*dft.libxc.XC_ALIAS, *_FUNCTIONALS, *others))
-    if dft.rks.RKS(gto.M(verbose=0), xc=xc).do_disp():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            has_dispersion = trial.do_disp()
+            if not has_dispersion:
+                trial.get_veff(helium, np.full((1, 1), 2.0))
+    except (KeyError, ValueError, IndexError):
+        known = (*dft.libxc.XC_ALIAS, *dft.libxc.XC_CODES, *_FUNCTIONALS, *others)
+        raise unknown("functional", xc, map(str.lower, known)) from None
+    except (RuntimeError, AssertionError) as error:
+        cause = str(error).strip().rstrip(".").split("\n")[0]
+        raise InputError(
+            f"PySCF cannot run the functional {xc} ({cause}); choose another"
+        ) from None
+    if has_dispersion:
         raise InputError(f"dispersion does not change the orbitals; leave it out of {xc}")
+
+
+def functional_name(mf: Any) -> str:
+    """An attribute `xc` does not make a functional: PySCF's Hartree-Fock ignores it."""
+    return str(mf.xc) if isinstance(mf, scf.hf.KohnShamDFT) else "HF"
 
 
 def require_supported(mf: Any) -> None:
@@ -92,7 +111,7 @@ def molecule_or_model(mf: Any) -> gto.Mole:
             "this model Hamiltonian has no two-electron integrals (mf.reset() and pickling "
             "drop them); set mf._eri again"
         )
-    if "xc" in dir(mf):
+    if isinstance(mf, scf.hf.KohnShamDFT):
         raise InputError("a model Hamiltonian has no density for a functional; use scf.RHF")
     return gto.M(verbose=0)
 
@@ -104,14 +123,17 @@ def self_consistency(mf: Any, fock: Array) -> str | None:
     residual = abs(
         (orbitals.T @ fock @ orbitals - np.diag(energies)) / scale / scale[:, None]
     ).max()
-    gave_up = not mf.converged and getattr(mf, "cycles", 0) > 0
+    # The flag alone proves nothing: `to_rks` clears it, and restoring a chkfile does not set it.
+    cycles = getattr(mf, "cycles", 0)
+    ran_out = cycles >= mf.max_cycle or residual > _RESIDUAL_OF_CONVERGED
+    gave_up = not mf.converged and cycles > 0 and ran_out
     if gave_up:
         cause = "the SCF has not converged; raise mf.max_cycle or use mf.newton()"
     elif np.any(mf.level_shift):
         cause = "the level shift is still in them; run the SCF again with conv_check=True"
     else:
         cause = (
-            f"the orbitals are not converged for {getattr(mf, 'xc', 'Hartree-Fock')}; set mf.xc to "
+            f"the orbitals are not converged for {functional_name(mf)}; set mf.xc to "
             "the functional that made them, or run the SCF again with a tighter conv_tol"
         )
     message = f"C^T F C differs from diag(mo_energy) by {residual:.1e} Hartree: {cause}"

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyscf import gto, lib
-from scipy.sparse.csgraph import connected_components
+from pyscf import gto, lib, scf
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.molecule.integrals.fitting import FittedProducts
@@ -24,7 +25,7 @@ from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 GRID_LEVEL = 1
 FIT_ABOVE = 100  # basis functions; below it, exact potentials cost little
 _NEGLIGIBLE = 1e-12  # a point's share of the norm of all basis functions together
-_DETACHED = 1e-9  # the overlap of two shells' densities
+_DETACHED = 1e-10, 1e-5  # the overlap of two shells' densities
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class Interaction:
     @classmethod
     def nonlocal_in(cls, mf: Any) -> Interaction:
         """The share of exchange that an SCF takes from the orbitals, as in `rks.get_veff`."""
-        if "xc" not in dir(mf):
+        if not isinstance(mf, scf.hf.KohnShamDFT):
             return cls(1.0)
-        if not mf._numint.libxc.is_hybrid_xc(mf.xc):
+        # PySCF 2.7 asks libxc itself, and later releases the object that `define_xc_` changes.
+        if not getattr(mf._numint, "is_hybrid_xc", mf._numint.libxc.is_hybrid_xc)(mf.xc):
             return cls(0.0)
         omega, at_long_range, at_short_range = mf._numint.rsh_and_hybrid_coeff(mf.xc)
         return cls(at_short_range, at_long_range - at_short_range if omega else 0.0, omega)
@@ -61,7 +63,9 @@ class Interaction:
 
 def is_hartree_fock(mf: Any) -> bool:
     is_all_nonlocal = not Interaction.nonlocal_in(mf).complement().terms()
-    return is_all_nonlocal and ("xc" not in dir(mf) or mf._numint._xc_type(mf.xc) == "HF")
+    return is_all_nonlocal and (
+        not isinstance(mf, scf.hf.KohnShamDFT) or mf._numint._xc_type(mf.xc) == "HF"
+    )
 
 
 def local_exchange(
@@ -135,15 +139,25 @@ def _kli(weights: Array, densities: Array, fields: Array) -> Array:
     overlap = shares.T @ (weights[:, None] * densities)
     transfer = shares.T @ (weights[:, None] * fields)
     np.fill_diagonal(overlap, 0)
-    # Fragments too far apart to overlap each keep the gauge of their own highest shell.
-    fragment = connected_components(overlap > _DETACHED, directed=False)[1]
-    free = np.array([each in fragment[shell + 1 :] for shell, each in enumerate(fragment)])
-    laplacian = np.diag(overlap.sum(axis=1)) - overlap
-    constants = np.zeros(len(overlap))
-    constants[free] = np.linalg.solve(
-        laplacian[free][:, free], (transfer - transfer.T).sum(1)[free]
-    )
+    constants = _constants(overlap, (transfer - transfer.T).sum(axis=1))
     return fields.sum(axis=1) / total[:, 0] + shares @ constants
+
+
+def _constants(overlap: Array, drive: Array) -> Array:
+    """Fragments too far apart to overlap each keep the gauge of their own highest shell.
+
+    Any one limit for "too far" would make energies jump. So this is the mean over all limits in
+    `_DETACHED`, on a logarithmic scale; it changes only where a fragment comes loose.
+    """
+    links = -minimum_spanning_tree(csr_array(-overlap)).data
+    limits = np.unique(np.clip([*links, *_DETACHED], *_DETACHED))
+    shares = np.diff(np.log(limits)) / np.log(limits[-1] / limits[0])
+    laplacian, constants = np.diag(overlap.sum(axis=1)) - overlap, np.zeros(len(overlap))
+    for limit, share in zip(np.sqrt(limits[1:] * limits[:-1]), shares, strict=True):
+        fragment = connected_components(overlap > limit, directed=False)[1]
+        free = np.array([each in fragment[shell + 1 :] for shell, each in enumerate(fragment)])
+        constants[free] += share * np.linalg.solve(laplacian[free][:, free], drive[free])
+    return constants
 
 
 def _matrix(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
-from pyscf import gto, lib, scf
+from pyscf import ao2mo, df, gto, lib
 
 from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.core.energies import Kind
@@ -15,8 +15,8 @@ from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.groups import RotationGroup
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.core.notation import AtomicNotation, MolecularNotation
-from pyscf_edft.core.reference import Reference
-from pyscf_edft.molecule.integrals.fitting import rough_coulomb
+from pyscf_edft.core.reference import Reference, ShellIntegrals
+from pyscf_edft.molecule.integrals.fitting import fitting_basis, pair_integrals
 from pyscf_edft.molecule.integrals.source import Source, Table
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 from pyscf_edft.molecule.symmetry.wfnsym import irreps_named
@@ -24,7 +24,8 @@ from pyscf_edft.molecule.symmetry.wfnsym import irreps_named
 # First order asks for a few frontier orbitals at a time. Most of a transformation's cost does not
 # depend on how many, so this many occupied and empty ones are always taken along.
 _FRONTIER = 12, 20
-_EXACT_COULOMB = 60  # basis functions, up to which exact (pp|ii) cost less than fitted ones
+_EXACT_PAIRS = 40  # basis functions, up to which exact (pp|qq) cost less than fitted ones
+_FITTING_ERROR = 3e-3  # Hartree, in one of those among low orbitals
 
 
 class GaussianReference(Reference):
@@ -92,13 +93,16 @@ class GaussianReference(Reference):
             raise InputError("a model Hamiltonian has no dipole integrals, so no intensities")
         return self.mo_coeff[:, p].T @ self.mol.intor_symmetric("int1e_r") @ self.mo_coeff[:, q]
 
-    def coulomb(self, p: Indices, i: Indices) -> Array:
-        left, right = self.mo_coeff[:, p], self.mo_coeff[:, i]
-        if self.source.eri is None or self.mol.nao > _EXACT_COULOMB:
-            return rough_coulomb(self.mol, left, right, free_memory(self.max_memory))
-        densities = np.einsum("mi,ni->imn", right, right)
-        potentials = scf.hf.dot_eri_dm(self.source.eri, densities, hermi=1, with_k=False)[0]
-        return np.einsum("imp,mp->pi", potentials @ left, left)
+    def shell_integrals(self, shells: Indices) -> ShellIntegrals:
+        orbitals, with_df, error = self.mo_coeff[:, self.orbitals(shells)], self.source.with_df, 0.0
+        if self.source.eri is not None and self.mol.nao <= _EXACT_PAIRS:
+            eri = ao2mo.restore(1, ao2mo.full(self.source.eri, orbitals), orbitals.shape[1])
+            return self._by_shell(shells, np.einsum("ppqq->pq", eri), np.einsum("pqpq->pq", eri))
+        if with_df is None:
+            with_df, error = df.DF(self.mol, fitting_basis(self.mol)), _FITTING_ERROR
+            with_df.set(verbose=0, max_memory=self.max_memory)
+        found = pair_integrals(with_df, orbitals, free_memory(self.max_memory))
+        return replace(self._by_shell(shells, *found), error=error)
 
     def prepare(self, outer: Indices, inner: Indices, max_memory: float) -> None:
         if self._table is not None and self._table.holds(outer, inner):

@@ -15,7 +15,7 @@ from pyscf import dft
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.memory import free_memory
-from pyscf_edft.molecule import checks
+from pyscf_edft.molecule import checks, footprint
 from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, is_hartree_fock, local_exchange
 from pyscf_edft.molecule.gaussian import GaussianReference
 from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only
@@ -37,13 +37,17 @@ class MeanFieldReference(GaussianReference):
         """
         checks.require_supported(mf)
         checks.require_closed_shell(mf)
+        footprint.require_room(mf.mol, (settings or mf).max_memory)
         mol, hcore = checks.molecule_or_model(mf), np.asarray(mf.get_hcore())
         orbitals = adapt(Canonical.of(mf, mol), hcore)
         density = orbitals.density
         coulomb, exchange = mf.get_jk(mf.mol, density)  # this fills mf._eri if there is room
         super().__init__(Source.of(mf, mol, with_df), orbitals, settings or mf)
-        self.e_tot = float(mf.e_tot)
+        # Orbitals that were set by hand, as from a molden file, come without their energy.
+        self.e_tot = float(mf.e_tot if mf.converged and mf.e_tot else mf.energy_tot(density))
 
+        for doubt in self.source.doubts():
+            self.warn(doubt)
         share = Interaction.nonlocal_in(mf)
         without_xc = coulomb + share.exchange_matrix(mf, density, exchange)
         external = self._checked_external(mf, hcore, without_xc)

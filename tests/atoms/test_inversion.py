@@ -38,8 +38,7 @@ def test_an_lda_density_returns_the_lda_gaps():
     atom = atoms.invert(mf)
     assert atom.converged
     assert [gap(atom, "1s", "2s"), gap(atom)] == pytest.approx(np.diff(mf.mo_energy[:3]), abs=3e-4)
-    cation = dft.UKS(atom_in("Be", mol.basis, charge=1, spin=1)).run()
-    assert atom.ionisation == pytest.approx(cation.e_tot - mf.e_tot, abs=1e-6)
+    assert atom.ionisation == pytest.approx(-mf.mo_energy[1], abs=1e-6)
     assert atom.potential[-1] * atom.points[-1] == pytest.approx(-1, abs=1e-3)
 
 

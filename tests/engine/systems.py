@@ -50,9 +50,6 @@ class RandomSystem(Reference):
         )
         return field[np.ix_(p, q)]
 
-    def coulomb(self, p, i):
-        return np.einsum("ppii->pi", self.integrals)[np.ix_(p, i)]
-
     def eri(self, p, q, pairs):
         return self.integrals[:, pairs[:, 0], :, pairs[:, 1]][:, p[:, None], q]
 

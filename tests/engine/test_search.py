@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 from pyscf import gto
 
+import model1d
 from pyscf_edft import DEC, DECPT2, InputError
 from pyscf_edft.core.configurations import is_possible, moved
+from pyscf_edft.engine.candidates import candidates
 from tests.engine.systems import RandomSystem, ToyAtom
+from tests.molecule.systems import hubbard, ring_hopping
+
+X = np.linspace(0, 1, 41)
 
 
 def all_energies(dec):
@@ -37,6 +42,11 @@ def molecule(atom, xc, frozen):
         lambda: DEC(RandomSystem(8, [2, 2, 1, 0, 0, 0])),
         lambda: DEC(ToyAtom({"1s": 2, "2s": 2}, [3, 2, 1]), frozen=1),
         lambda: DEC(ToyAtom({"1s": 2, "2s": 2, "2p": 2}, [3, 1])),
+        lambda: DEC(RandomSystem(9, [2, 2, 0, 0, 0], strength=-0.3)),
+        lambda: DEC(RandomSystem(3, [2, 4, 0, 0], sizes=[1, 2, 2, 1], strength=-0.2)),
+        lambda: hubbard(ring_hopping(6), -3.0, 6).DEC(),
+        lambda: DEC(model1d.exact_ks(model1d.System(X, 0 * X, model1d.Contact(-8.0)), norb=7)),
+        lambda: molecule("; ".join(f"H 0 0 {1.5 * n}" for n in range(6)), "pbe0", 0),
         lambda: molecule("N 0 0 0; N 0 0 1.3", "hf", 2),
         lambda: molecule("C 0 0 0; O 0 0 1.2", "pbe0", 2),
         lambda: molecule("H 0 0 0; H 0 0 1.2; H 0 3 0; H 0 3 1.3", "hf", 0),
@@ -45,7 +55,12 @@ def molecule(atom, xc, frozen):
 def test_against_every_configuration(make):
     dec = make()
     expected = all_energies(dec)
-    for nstates in (1, 4, 9, 17):
+    for floor, configuration in candidates(dec.reference, dec.catalogue.free):
+        assert (
+            floor
+            <= min(each.eexx for each in dec.catalogue.of(configuration)) - dec.ground.eexx + 1e-9
+        )
+    for nstates in (1, 2, 4, 9, 17):
         assert dec.run(nstates=nstates, singlet=None).e == pytest.approx(
             expected[:nstates], abs=1e-9
         )

@@ -13,9 +13,11 @@ from pyscf.lib.exceptions import BasisNotFoundError
 from scipy.special import gamma, gammainc
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.molecule.integrals.transform import blocks, unpacked
+from pyscf_edft.core.errors import unknown
+from pyscf_edft.molecule.integrals.transform import blocks, numbers_in, unpacked
 from pyscf_edft.molecule.symmetry.operations import angular_functions
 
+_POORER, _HARMLESS = 2.0, 1e-5  # a factor, and Hartree, on the error of the usual fitting basis
 _BEYOND = 30.0  # αr² past which a Gaussian acts as a point multipole
 
 
@@ -26,6 +28,8 @@ def fitting_basis(mol: gto.Mole, wanted: str | None = None) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # PySCF suggests another package for each gap
         chosen = df.make_auxbasis(quiet) if wanted is None else dict.fromkeys(mol._basis, wanted)
+        if wanted is not None and not any(_covers(wanted, each) for each in (*chosen, "H", "C")):
+            raise unknown("fitting basis", wanted, gto.basis.ALIAS)
         for symbol in [symbol for symbol, name in chosen.items() if not _covers(name, symbol)]:
             chosen[symbol] = _made_up(mol._basis[symbol], gto.charge(symbol))
     return chosen
@@ -42,14 +46,42 @@ def _made_up(basis: list[Any], charge: int) -> Any:
 def _covers(name: Any, symbol: str) -> bool:
     try:
         return isinstance(name, str) and bool(gto.format_basis({symbol: name}))
-    except BasisNotFoundError:
+    except (BasisNotFoundError, KeyError, OSError):
         return False
 
 
 def fits_coulomb_only(with_df: Any) -> bool:
-    """PySCF gives pure functionals such a basis, which is too small for orbital products."""
-    name = str(getattr(with_df, "auxbasis", "")).lower()
-    return "jfit" in name or ("weigend" in name and "jkfit" not in name)
+    """Whether a fitting basis is too small for orbital products, as those for pure functionals are.
+
+    That is measured on the free atoms, so the answer does not change along a scan.
+    """
+    if not isinstance(with_df, df.DF):
+        return False
+    mol = with_df.mol.copy(deep=False).set(verbose=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        own = with_df.auxmol or df.make_auxmol(mol, with_df.auxbasis)
+        usual = df.make_auxmol(mol, fitting_basis(mol))
+    if own.nao >= usual.nao:
+        return False
+    for atom in {mol.atom_symbol(a): a for a in range(mol.natm) if mol.atom_charge(a)}.values():
+        error, usual_error = (_exchange_error(mol, each, atom) for each in (own, usual))
+        if error > _POORER * usual_error + _HARMLESS:
+            return True
+    return False
+
+
+def _exchange_error(mol: gto.Mole, fitting: gto.Mole, atom: int) -> float:
+    """The mean error of the fitted (μν|μν) among an atom's basis functions."""
+    (a, b), (c, d) = mol.aoslice_by_atom()[atom, :2], fitting.aoslice_by_atom()[atom, :2]
+    exact = np.einsum("mnmn->mn", mol.intor("int2e", shls_slice=(a, b) * 4))
+    three = gto.conc_mol(mol, fitting).intor(
+        "int3c2e", shls_slice=(a, b, a, b, mol.nbas + c, mol.nbas + d)
+    )
+    metric = fitting.intor("int2c2e", shls_slice=(c, d, c, d))
+    return float(
+        np.mean(exact - np.sum(three @ np.linalg.pinv(metric, hermitian=True) * three, axis=2))
+    )
 
 
 def three_centre(mol: gto.Mole, fitting: gto.Mole, right: Array, memory: float) -> Iterator[Array]:
@@ -67,13 +99,14 @@ def _expansion(fitting: gto.Mole, projections: Array) -> Array:
     return np.linalg.solve(metric + 1e-10 * np.eye(len(metric)), projections)
 
 
-def rough_coulomb(mol: gto.Mole, orbitals: Array, occupied: Array, memory: float) -> Array:
-    """(pp|ii), from a small fitting basis: good to about a millihartree."""
-    fitting = df.make_auxmol(mol, fitting_basis(mol, "weigend"))
-    both = np.hstack([orbitals, occupied])
-    squares = [np.einsum("Lmp,mp->Lp", x, both) for x in three_centre(mol, fitting, both, memory)]
-    left, right = np.split(np.vstack(squares), [orbitals.shape[1]], axis=1)
-    return left.T @ _expansion(fitting, right)
+def pair_integrals(with_df: Any, orbitals: Array, memory: float) -> tuple[Array, Array]:
+    """(pp|qq) and (pq|pq) of this fitting."""
+    coulomb, exchange = np.zeros((2, orbitals.shape[1], orbitals.shape[1]))
+    for packed in with_df.loop(max(1, numbers_in(min(memory / 2, 20)) // (4 * len(orbitals) ** 2))):
+        factors = orbitals.T @ unpacked(packed) @ orbitals
+        coulomb += factors.diagonal(0, 1, 2).T @ factors.diagonal(0, 1, 2)
+        exchange += np.einsum("Lpq,Lpq->pq", factors, factors)
+    return coulomb, exchange
 
 
 class FittedProducts:

@@ -9,8 +9,19 @@ import numpy as np
 from pyscf import ao2mo, df, gto, lib
 
 from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.molecule.cores import lacking_potential
 from pyscf_edft.molecule.integrals import transform
 from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only, fitting_basis
+
+
+def is_at(first: gto.Mole, second: gto.Mole) -> bool:
+    """Whether two molecules have their atoms in the same places."""
+    return np.array_equal(first.atom_coords(), second.atom_coords())
+
+
+def fresh_fitting(with_df: Any, mol: gto.Mole) -> Any:
+    """The same fitting for `mol`. Unlike a copy, it does not share the old one's file."""
+    return df.DF(mol, with_df.auxbasis).set(max_memory=with_df.max_memory)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +41,28 @@ class Source:
                 with_df = None
             elif fits_coulomb_only(with_df):
                 with_df = df.DF(mol, fitting_basis(mol)).set(max_memory=mf.max_memory)
+        if with_df is not None and not (
+            is_at(with_df.mol, mol) and is_at(with_df.auxmol or mol, mol)
+        ):
+            with_df = fresh_fitting(with_df, mol)
         if with_df is not None or mf._eri is None:
             return cls(mol, None, with_df)
         return cls(
             mol, ao2mo.restore(8, np.asarray(mf._eri, float), mol.nao or len(mf.mo_coeff)), None
         )
+
+    def doubts(self) -> list[str]:
+        """Warnings about the basis sets."""
+        doubts = [
+            f"the basis of {symbol} has no functions for its core, and the molecule no core "
+            "potential, so energies are off by several eV; set mol.ecp or mol.pseudo"
+            for symbol in dict.fromkeys(lacking_potential(self.mol))
+        ]
+        if fits_coulomb_only(self.with_df):
+            doubts.append(
+                "the fitting basis is too small for products of orbitals; leave out `auxbasis`"
+            )
+        return doubts
 
     def __str__(self) -> str:
         if self.with_df is None:

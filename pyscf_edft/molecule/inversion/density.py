@@ -11,7 +11,9 @@ from pyscf import gto, scf
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, positive_number
+from pyscf_edft.molecule.checks import functional_name
 
+_CONVERGED = 3e-5  # Hartree, for an orbital gradient
 _TRACE_TOLERANCE = 1e-5  # electrons
 
 
@@ -34,6 +36,15 @@ def molecule_of(source: Any) -> gto.Mole:
             "CASSCF or SCF calculation on an atom or molecule, or (mol, dm)"
         )
     return mol
+
+
+def with_second_argument(source: Any, dm: Any, ionisation: Any) -> tuple[Any, float | None]:
+    """The source and I. Either `invert` takes a density matrix, or else I, in second place."""
+    if dm is None and np.ndim(ionisation) > 0:
+        dm, ionisation = ionisation, None
+    elif dm is not None and np.ndim(dm) == 0 and ionisation is None:
+        dm, ionisation = None, dm
+    return source if dm is None else (source, dm), ionisation
 
 
 def density_of(source: Any, ionisation: float | None = None) -> Density:
@@ -63,11 +74,16 @@ _Reading = tuple[str, Any, Callable[[], float]]  # the method, its matrix, and h
 def _reader(source: Any) -> Callable[[Any], _Reading]:
     if isinstance(source, tuple | list):
         return _from_matrix
-    for result, reader in (("ipccsd", _from_ccsd), ("ncas", _from_cas), ("ci", _from_fci)):
-        if result in dir(source) and not isinstance(source, scf.hf.SCF):
+    from pyscf import cc, fci, mcscf
+
+    for kind, reader in (
+        (scf.hf.SCF, _from_scf),
+        (cc.ccsd.CCSDBase, _from_ccsd),
+        (mcscf.casci.CASBase, _from_cas),
+        (fci.direct_spin1.FCIBase, _from_fci),
+    ):
+        if isinstance(source, kind):
             return reader
-    if isinstance(source, scf.hf.SCF):
-        return _from_scf
     raise InputError(
         f"cannot take a density from {type(source).__name__}; pass (mol, dm), "
         "with dm = make_rdm1(ao_repr=True)"
@@ -90,11 +106,15 @@ def _from_matrix(pair: Any) -> _Reading:
 
 
 def _from_scf(mf: Any) -> _Reading:
-    _require_finished(mf, mf.mo_coeff)
+    # `to_rks` and its kin clear the flag `converged`, so the gradient decides.
+    if mf.mo_coeff is None or not (
+        mf.converged or abs(mf.get_grad(mf.mo_coeff, mf.mo_occ)).max() < _CONVERGED
+    ):
+        _require_finished(mf, mf.mo_coeff)
     # ROHF's own eigenvalues are a convention; those of the majority spin govern the decay.
     energies = np.asarray(getattr(mf.mo_energy, "mo_ea", mf.mo_energy))
     homo = energies[np.asarray(mf.mo_occ) > 0].max()
-    return getattr(mf, "xc", "HF").upper(), mf.make_rdm1(), lambda: -homo
+    return functional_name(mf).upper(), mf.make_rdm1(), lambda: -homo
 
 
 def _from_ccsd(cc: Any) -> _Reading:
@@ -113,19 +133,34 @@ def _one_fewer(electrons: tuple[int, int]) -> tuple[int, int]:
 
 
 def _from_cas(cas: Any) -> _Reading:
-    from pyscf import mcscf
+    from pyscf import fci, mcscf
 
     _require_finished(cas, cas.ci)
     if isinstance(cas.ci, list | tuple):
         raise InputError("this CAS calculation holds several states; run it for the ground state")
 
     def ionise() -> float:
-        mol = cas.mol.copy()
-        up, down = _one_fewer(cas.nelecas)
-        mol.set(charge=mol.charge + 1, spin=up - down, symmetry=False).build(False, False)
-        solver = mcscf.CASSCF if isinstance(cas, mcscf.mc1step.CASSCF) else mcscf.CASCI
-        cation = solver(scf.rohf.ROHF(mol), cas.ncas, (up, down))
-        return cation.kernel(np.asarray(cas.mo_coeff))[0] - cas.e_tot
+        if "with_solvent" in vars(cas):
+            raise InputError(
+                "a cation in a solvent needs your choice of its response; pass ionisation="
+            )
+        # On the same mean field, which holds X2C, point charges and any fitting.
+        is_optimised = isinstance(cas, mcscf.mc1step.CASSCF)
+        solver = mcscf.mc1step.CASSCF if is_optimised else mcscf.casci.CASCI
+        mf, (up, down) = cas._scf.copy(), _one_fewer(cas.nelecas)
+        mf.mol = cas.mol.copy().set(charge=cas.mol.charge + 1, spin=up - down)
+        mf.mol.build(False, False)
+        cation = solver(mf, cas.ncas, (up, down), ncore=cas.ncore)
+        cation.fcisolver = fci.direct_spin1.FCI(cas.mol)
+        if is_optimised:
+            cation.frozen, cation.chkfile = cas.frozen, None
+        if vars(cas).get("with_df") is not None:
+            cation = cation.density_fit(with_df=cas.with_df)
+        energy = cation.set(get_hcore=lambda *_: cas.get_hcore()).kernel(np.asarray(cas.mo_coeff))[
+            0
+        ]
+        _require_finished(cation, energy)
+        return energy - cas.e_tot
 
     return "CAS", cas.make_rdm1(), ionise
 

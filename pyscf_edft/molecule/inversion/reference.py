@@ -24,7 +24,12 @@ from pyscf_edft.molecule.exchange import Interaction, local_exchange
 from pyscf_edft.molecule.gaussian import GaussianReference
 from pyscf_edft.molecule.integrals.source import Source
 from pyscf_edft.molecule.integrals.transform import blocks
-from pyscf_edft.molecule.inversion.density import Density, density_of, molecule_of
+from pyscf_edft.molecule.inversion.density import (
+    Density,
+    density_of,
+    molecule_of,
+    with_second_argument,
+)
 from pyscf_edft.molecule.inversion.wu_yang import Solution, WuYang
 from pyscf_edft.molecule.quadrature import unique_points
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals, Canonical, adapt
@@ -50,6 +55,8 @@ class InvertedReference(GaussianReference):
         super().__init__(Source.of(mf, mf.mol.copy()), orbitals, mf)
         self.converged, self.ionisation = solution.converged, density.ionisation
         self.e_tot = density.e_tot
+        for doubt in self.source.doubts():
+            self.warn(doubt)
         self.residual = _residual(self.mol, orbitals, density.matrix)
         self.mean_field_matrix = orbitals.matrix(coulomb - exchange / 2)
         kli = _kli(mf, orbitals, Interaction(1.0))
@@ -73,6 +80,7 @@ def invert(
     source: Any,
     ionisation: float | None = None,
     *,
+    dm: Any = None,
     smoothing: float = 1e-4,
     potential_basis: Any = None,
     max_cycle: int = 50,
@@ -82,6 +90,7 @@ def invert(
 
     Args:
         ionisation: I in Hartree, for ε_HOMO = -I. By default it is computed by the same method.
+        dm: a density matrix over the basis, if `source` is a Mole. It may also come second.
         smoothing: the weight of the penalty on the potential's gradient.
         potential_basis: the Gaussians of the potential; by default the orbital basis.
         max_cycle, conv_tol: the Newton steps end when no orbital energy moves by more.
@@ -89,6 +98,7 @@ def invert(
     whole_number("max_cycle", max_cycle)
     positive_number("smoothing", smoothing)
     positive_number("conv_tol", conv_tol)
+    source, ionisation = with_second_argument(source, dm, ionisation)
     mf = _mean_field(source)
     density, mol, hcore = density_of(source, ionisation), mf.mol, mf.get_hcore()
     functions = mol if potential_basis is None else df.make_auxmol(mol, potential_basis)
@@ -102,9 +112,13 @@ def _mean_field(source: Any) -> Any:
     """The SCF behind the source, for its one-electron Hamiltonian and its integrals."""
     mol = molecule_of(source)
     mf = getattr(source, "_scf", source)
-    mf = mf if isinstance(mf, scf.hf.RHF) else scf.RHF(mol)
+    if not isinstance(mf, scf.hf.SCF):
+        mf = scf.RHF(mol)
+    elif isinstance(mf, scf.uhf.UHF) and mol.spin == 0:
+        mf = mf.to_rks() if isinstance(mf, scf.hf.KohnShamDFT) else mf.to_rhf()
     checks.require_supported(mf)
-    if mf is not source and "xc" in dir(mf):  # a correlated density has the full -1/r tail
+    # A correlated density has the full -1/r tail.
+    if isinstance(mf, scf.hf.KohnShamDFT) and not isinstance(source, scf.hf.SCF):
         mf = mf.to_hf()
     if 2 * mol.nao <= mol.nelectron:
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")

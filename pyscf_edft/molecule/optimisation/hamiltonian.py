@@ -10,7 +10,7 @@ from pyscf import dft, scf
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.molecule.exchange import Interaction
-from pyscf_edft.molecule.integrals.source import Source
+from pyscf_edft.molecule.integrals.source import Source, is_at
 from pyscf_edft.molecule.optimisation.filling import Filling
 from pyscf_edft.molecule.optimisation.functionals import Functional
 from pyscf_edft.molecule.optimisation.mirrors import Mirrors
@@ -75,7 +75,8 @@ class Hamiltonian:
         }
         self._points["fine"] = self._points["rough"]
         if self.semi_local.size:
-            grids = ks.grids if ks.grids.coords is not None else ks.grids.build()
+            grids = ks.grids if is_at(ks.grids.mol, self.mol) else ks.grids.copy().reset(self.mol)
+            grids = grids if grids.coords is not None else grids.build()
             self._points["fine"] = grids.coords, grids.weights, np.eye(3)
         self._grids: dict[tuple[Fineness, int], XCGrid] = {}
 

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from pyscf_edft.core.arrays import Array, Mask
 from pyscf_edft.core.groups import Irrep
-from pyscf_edft.core.memory import free_memory
+from pyscf_edft.core.memory import free_memory, require_memory
 from pyscf_edft.molecule.integrals import transform
 from pyscf_edft.molecule.optimisation.ground import GUESS_EXCHANGE, GroundState, guess_grid
 from pyscf_edft.molecule.optimisation.hamiltonian import Hamiltonian
@@ -43,6 +43,13 @@ class LinearResponse:
             PairSymmetry(ground.frame),
         )
         self.pairs, self._bases = self.symmetry.adapted(window)
+        size = len(self.pairs)
+        largest = max(basis.shape[1] for basis, _ in self._bases.values())
+        require_memory(
+            (4 * size**2 + 32 * largest**2) / 1e6,
+            hamiltonian.max_memory,
+            f"the search among {size} excitations",
+        )
         self.irreps = list(self._bases)
         self._factors, self._matrix = self._screened_matrix(with_df)
         self._grid_values = self._on_grid()

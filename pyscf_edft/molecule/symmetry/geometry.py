@@ -15,6 +15,7 @@ from pyscf import gto
 from pyscf_edft.core.arrays import Array, Indices
 
 TOLERANCE = 4e-3  # bohr: enough for coordinates written to 0.001 Å
+_ROUGH_MISS = 0.3  # bohr: up to this, it is clear which atom goes to which
 LINEAR_ORDER = 16  # the axis that stands in for C∞; it tells Λ apart up to 7
 
 
@@ -86,12 +87,26 @@ def about_axis(nuclei: Nuclei, axis: Array) -> Array:
 def operations_of(nuclei: Nuclei) -> Array:
     """Every operation that leaves two or more nuclei as they are."""
     first = nuclei.positions[np.argmax(np.linalg.norm(nuclei.positions, axis=1))]
-    reach = nuclei.distances_from(_unit(first))
-    if reach.max() < TOLERANCE / 2:
-        candidates = list(about_axis(nuclei, first))
+    axis = np.linalg.svd(nuclei.positions, full_matrices=False)[2][0]
+    if nuclei.distances_from(axis).max() < TOLERANCE / 2:
+        candidates = list(about_axis(nuclei, axis * np.sign(axis @ first)))
     else:
-        candidates = _carrying(nuclei, first, nuclei.positions[np.argmax(reach)])
+        second = nuclei.positions[np.argmax(nuclei.distances_from(_unit(first)))]
+        candidates = [_refined(nuclei, each) for each in _carrying(nuclei, first, second)]
     return closed(np.array([each for each in candidates if nuclei.images(each)[1] < TOLERANCE]))
+
+
+def _refined(nuclei: Nuclei, rough: Array) -> Array:
+    """The operation of the same hand that fits all atoms best (W. Kabsch, 1976).
+
+    The two atoms that gave `rough` would pass their own rounding errors on to all the others.
+    """
+    targets, miss = nuclei.images(rough)
+    if miss > _ROUGH_MISS:
+        return rough
+    left, _, right = np.linalg.svd(nuclei.positions[targets].T @ nuclei.positions)
+    left[:, 2] *= np.sign(np.linalg.det(left @ right @ rough))
+    return left @ right
 
 
 def _carrying(nuclei: Nuclei, first: Array, second: Array) -> list[Array]:

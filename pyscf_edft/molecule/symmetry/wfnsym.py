@@ -12,9 +12,11 @@ from pyscf.symm import param
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError
-from pyscf_edft.core.groups import L_LETTERS
+from pyscf_edft.core.groups import L_LETTERS, RotationGroup
 from pyscf_edft.core.text import plain
 from pyscf_edft.molecule.symmetry.characters import DIAGONAL_OPERATIONS, LAMBDA_NAMES, index_of
+from pyscf_edft.molecule.symmetry.geometry import Nuclei, operations_of
+from pyscf_edft.molecule.symmetry.operations import PointSymmetry
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 
 
@@ -31,6 +33,17 @@ def irreps_named(mol: gto.Mole, orbitals: AdaptedOrbitals, wfnsym: Any) -> set[s
                 f"{orbitals.group.name}, as in the labels"
             ) from None
         raise
+
+
+def require_irrep(mol: gto.Mole, wfnsym: str) -> None:
+    """Refuse a name that the geometry's group lacks. It needs no orbitals."""
+    if mol.natm == 1:
+        RotationGroup().named(wfnsym)
+        return
+    nuclei = Nuclei.of(mol)
+    group = PointSymmetry(nuclei, operations_of(nuclei)).group
+    if _linear(plain(wfnsym)) not in group.characters:
+        group.named(wfnsym)
 
 
 def _from_pyscf(mol: gto.Mole, orbitals: AdaptedOrbitals, wfnsym: Any) -> set[str]:
