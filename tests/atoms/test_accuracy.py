@@ -35,6 +35,18 @@ ERRORS = {
     ],
 }
 
+# From the Slater-Condon rules: two terms differ by a factor times the exchange integral G^k of two
+# shells, which within one shell is F^k.
+SPLITTINGS = {
+    "Li+": [("1s2s 1S", "1s2s 3S", 2, 0, "1s", "2s"), ("1s2p 1P", "1s2p 3P", 2 / 3, 1, "1s", "2p")],
+    "B+": [
+        ("2s2p 1P", "2s2p 3P", 2 / 3, 1, "2s", "2p"),
+        ("2p2 1D", "2p2 3P", 6 / 25, 2, "2p", "2p"),
+        ("2p2 1S", "2p2 3P", 15 / 25, 2, "2p", "2p"),
+    ],
+    "Mg": [("3s3p 1P", "3s3p 3P", 2 / 3, 1, "3s", "3p"), ("3s4s 1S", "3s4s 3S", 2, 0, "3s", "4s")],
+}
+
 
 def errors(dec, column):
     measured = nist.TERMS[dec.reference.name]
@@ -83,6 +95,7 @@ def test_the_mesh_is_converged(exact, name):
         DECPT2(each).run(states=paper.STATES[name][:4], verbose=0)
         for each in (atom, atom.remesh(radius=200, elements=22))
     )
+    assert len(finer.reference.points) > 1.5 * len(atom.points)
     for column in ("eexx", "eexx+vc", "pt2"):
         assert default.energies[column] == pytest.approx(finer.energies[column], abs=1e-5)
 
@@ -99,6 +112,12 @@ def test_neon_has_all_six_terms_of_2p5_3p(exact):
     # To first order, exchange does not split the two P terms.
     energies = dict(zip(dec.labels, dec.e, strict=True))
     assert energies["2p5 3p 1P"] == pytest.approx(energies["2p5 3p 3P"], abs=1e-10)
+    # By the Slater-Condon rules, 3S and 3D lie 15/25 and 6/25 of F²(2p, 3p) below them.
+    atom = dec.reference
+    density = dict(zip((shell.name for shell in atom.shells), atom.radial.T**2, strict=True))
+    f2 = density["2p"] @ atom.mesh.kernel(2) @ density["3p"]
+    below = [energies["2p5 3p 3P"] - energies[f"2p5 3p {term}"] for term in ("3S", "3D")]
+    assert below == pytest.approx([15 / 25 * f2, 6 / 25 * f2], abs=1e-9)
 
 
 def test_lithium_is_a_doublet(exact):
@@ -106,14 +125,33 @@ def test_lithium_is_a_doublet(exact):
     assert dec.ground.degeneracy == 2
     assert dec.labels == list(nist.TERMS["Li"])
     assert dec.degeneracy.tolist() == [6, 2, 6, 10, 2]
-    assert abs(errors(dec, "eexx")).max() < 1.5
+    assert abs(errors(dec, "eexx")).max() < 0.3 < abs(errors(dec, "ks")).max()
 
 
-@pytest.mark.parametrize(("name", "share"), [("Li+", 0.01), ("B+", 0.4), ("Mg", 0.3)])
-def test_other_atoms_follow_experiment(exact, name, share):
-    """A bound on the method's own error, which a wrong label or potential would exceed."""
+@pytest.mark.parametrize(
+    ("name", "share", "mean", "largest"),
+    [("Li+", 0.01, 9, 16), ("B+", 0.4, 53, 77), ("Mg", 0.3, 12, 23)],
+)
+def test_other_atoms_follow_experiment(exact, name, share, mean, largest):
+    """Bounds on the method's own error in mH, which the bare Kohn-Sham gaps exceed."""
     dec = DEC(exact(name)).run(states=list(nist.TERMS[name]))
     assert dec.e == pytest.approx(list(nist.TERMS[name].values()), rel=share)
+    corrected, bare = abs(errors(dec, "eexx")), abs(errors(dec, "ks"))
+    assert corrected.mean() < mean < bare.mean()
+    assert corrected.max() < largest < bare.max()
+
+
+@pytest.mark.parametrize("name", SPLITTINGS)
+def test_multiplets_are_split_by_slater_integrals(exact, name):
+    """This tells apart labels whose energies are closer than the method's error."""
+    atom = exact(name)
+    dec = DEC(atom).run(states=list(nist.TERMS[name]))
+    energies = dict(zip(dec.labels, dec.e, strict=True))
+    radial = dict(zip((shell.name for shell in atom.shells), atom.radial.T, strict=True))
+    for upper, lower, factor, k, first, second in SPLITTINGS[name]:
+        pair = radial[first] * radial[second]
+        expected = factor * pair @ atom.mesh.kernel(k) @ pair
+        assert energies[upper] - energies[lower] == pytest.approx(expected, abs=1e-9)
 
 
 def test_an_impossible_term(exact):

@@ -60,7 +60,8 @@ def test_casscf_and_an_atom_away_from_the_origin(exact):
     mf = scf.RHF(atom_in("Be 0.3 -1 2", "cc-pvdz")).run()
     atom = atoms.invert(mcscf.CASSCF(mf, 4, 2).run())
     assert atom.converged
-    assert gap(atom) == pytest.approx(gap(exact("Be")), abs=5e-3)
+    # The Hartree-Fock density, from which CASSCF starts, is off by 2.7e-3.
+    assert gap(atom) == pytest.approx(gap(exact("Be")), abs=1e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"cart": True}, {"symmetry": True}])

@@ -54,6 +54,7 @@ def test_orbital_names(exact):
 def test_the_wall_does_not_move_physical_orbitals(exact, name):
     atom = exact(name)
     wider = atom.remesh(radius=2 * atom.mesh.radius, elements=20)
+    assert wider.points[-1] > 1.9 * atom.points[-1]
     physical = [shell for shell in atom.shells if shell.physical and not shell.electrons]
     assert {"7s", "7p", "6d"} <= {shell.name for shell in physical}
     for shell in physical:

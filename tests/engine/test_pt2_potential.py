@@ -78,8 +78,12 @@ def test_results_do_not_hang_on_the_regularisation(make):
         potential = pt2_potential(ks, dec.catalogue, **regularisation)
         return DEC(ks, vc=potential).run(states=dec.labels).energies["eexx+vc"]
 
+    default = energies()
     for smoothing, edge in ((1e-6, 1e-10), (1e-10, 1e-10), (1e-8, 1e-8), (1e-8, 1e-12)):
-        assert energies(smoothing=smoothing, edge=edge) == pytest.approx(energies(), abs=1e-4)
+        assert energies(smoothing=smoothing, edge=edge) == pytest.approx(default, abs=1e-4)
+    # Each setting does act: an absurd value moves the energies by more than that.
+    for absurd in ({"smoothing": 1e2}, {"edge": 0.3}):
+        assert abs(energies(**absurd) - default).max() > 1e-4
 
 
 def test_a_weak_interaction_gives_the_exact_potential():

@@ -26,7 +26,9 @@ def test_hookes_atom_with_tddft(capsys):
     result = report(capsys, "hooke", "--paper", "--tddft", "--points", 2001)
     first, double = result["states"][:2]
     assert 1e3 * (first["energies"]["tddft-aexx"] - 1) == pytest.approx(1.041, abs=0.02)
-    assert double["energies"]["tddft-aexx"] is None and double["energies"]["dspa"] > 0
+    assert double["energies"]["tddft-aexx"] is None
+    # The paper's Table I has this error in mH, where eexx+vc has 17.
+    assert 1e3 * (double["energies"]["dspa"] - double["reference"]) == pytest.approx(-1.9, abs=0.35)
     assert first["energies"]["tddft-alda"] is None
     assert any("tddft-alda is left empty" in warning for warning in result["warnings"])
 

@@ -104,8 +104,11 @@ def test_a_constant_a_shift_and_a_mirror_change_nothing(waves, constant, offset,
 
 def test_the_default_orbitals_converge_the_sums():
     ks = exact_ks(model1d.flat_box(201))
-    default, complete = (DECPT2(each).run(singlet=None).e for each in (ks, ks.truncate(199)))
+    few, default, complete = (
+        DECPT2(each).run(singlet=None).e for each in (ks.truncate(7), ks, ks.truncate(199))
+    )
     assert ks.norb < 100 and default == pytest.approx(complete, abs=1e-8)
+    assert ks.truncate(199).norb == 199 and abs(few - complete).max() > 1e-5
 
 
 def test_pairing_follows_overlaps_where_the_order_differs():
@@ -136,8 +139,13 @@ def test_lda_exchange_against_the_uniform_gas(alpha):
     integral = quad(lambda q: (2 * fermi - q) * k0(q * alpha**0.5), 0, 2 * fermi)[0]
     per_electron = libxc.eval_xc(_functionals(alpha)[0], np.array([0.7]), deriv=1)[0][0]
     assert per_electron == pytest.approx(-integral / (np.pi**2 * 0.7), rel=1e-6)
-    v_c, singlet, triplet = exact_ks(on_grid(-6, 6, 61, harmonic, SoftCoulomb(alpha))).lda()
+    ks = exact_ks(on_grid(-6, 6, 61, harmonic, SoftCoulomb(alpha)))
+    v_c, singlet, triplet = ks.lda()
     assert np.isfinite([v_c, singlet, triplet]).all() and singlet[29] < 0
+    # The singlet kernel is the second derivative of the gas's energy for each unit of length.
+    densities = ks.density[29] + np.array([-1e-2, 0, 1e-2])
+    energies = densities * sum(libxc.eval_xc(xc, densities)[0] for xc in _functionals(alpha))
+    assert singlet[29] == pytest.approx(np.diff(energies, 2)[0] / 1e-4, rel=1e-3)
 
 
 @pytest.mark.parametrize("interaction", [SoftCoulomb(0.01), SoftCoulomb(0.5), Contact(1), np.cos])

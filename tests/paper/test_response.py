@@ -60,7 +60,8 @@ def test_one_pole_with_exact_exchange_is_eexx():
         splitting = (
             DEC(dec.reference).run(states=[s[:5] + x + s[6] for s in labels for x in "13"]).e
         )
-        assert abs(shifts) == pytest.approx((splitting[::2] - splitting[1::2]) / 2, rel=1e-6)
+        signs = np.where(dec.multiplicity == 1, 1, -1)  # exchange raises a singlet
+        assert shifts == pytest.approx(signs * (splitting[::2] - splitting[1::2]) / 2, rel=1e-6)
 
 
 def test_dspa_solves_its_equation():
