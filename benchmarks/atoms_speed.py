@@ -1,9 +1,10 @@
 """Time and peak memory of `edft-atom`, their growth with the orbitals, and EOM-CCSD as a peer.
 
-    python benchmarks/atoms_speed.py [--basis aug-cc-pvqz] [--repeats 3]
+    python benchmarks/atoms_speed.py [--basis aug-cc-pvqz] [--repeats 3] [--peer-only]
 
 Every job runs in a fresh process, and its time includes start-up. The peer's error for He is
-mostly that of its basis, which lacks Rydberg functions.
+mostly that of its basis, which lacks Rydberg functions. Our potential for Be is shipped, so the
+CCSD behind it is not in our time, while the peer's time includes its own.
 """
 
 import argparse
@@ -73,30 +74,33 @@ def growth() -> None:
 
 
 def against_eom_ccsd(basis: str, repeats: int) -> None:
-    print(f"\nFour lowest terms, against EOM-CCSD/{basis}; errors are means against experiment")
+    print(f"\nFour lowest terms, against EOM-CCSD/{basis}; mean absolute errors against NIST")
     for name, roots in SHARED_STATES.items():
         ours, _, report = measure(
             "-m", "atoms", name, "--json", "--states", *roots, repeats=repeats
         )
-        theirs, _, energies = measure("-c", PEER, name, basis, 4, 4)
+        theirs, _, energies = measure("-c", PEER, name, basis, 4, 4, repeats=repeats)
         errors = dict.fromkeys(("eexx", "pt2", "EOM-CCSD"), 0.0)
         for state, (spin, root) in zip(report["states"], roots.values(), strict=True):
             values = state["energies"] | {"EOM-CCSD": energies[spin][root]}
             for key in errors:
                 errors[key] += 1e3 * abs(values[key] - state["reference"]) / len(roots)
-        listed = ", ".join(f"{key} {error:.1f}" for key, error in errors.items())
         print(
-            f"{name}: {ours:.2f} s against {theirs:.2f} s, ratio {theirs / ours:.1f}; mH: {listed}"
+            f"{name}: ours {ours:.2f} s, eexx {errors['eexx']:.1f} mH, pt2 {errors['pt2']:.1f} mH; "
+            f"EOM-CCSD {theirs:.2f} s, {errors['EOM-CCSD']:.1f} mH; ratio {theirs / ours:.1f}"
         )
+    print("Our potential for Be is shipped, so the CCSD behind it is not in our time.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--basis", default="aug-cc-pvqz", help="for the peer")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peer-only", action="store_true", help="only the race with EOM-CCSD")
     args = parser.parse_args()
-    commands(args.repeats)
-    growth()
+    if not args.peer_only:
+        commands(args.repeats)
+        growth()
     against_eom_ccsd(args.basis, args.repeats)
 
 

@@ -1,9 +1,12 @@
 """DEC on molecules: speed beside PySCF's TDA, growth with size, and whether max_memory holds.
 
-    python benchmarks/molecule.py [speed] [growth] [memory]
+    python benchmarks/molecule.py [speed] [symmetric] [growth] [memory]
 
 All are PBE0/cc-pVDZ with 10 singlets, and leave the SCF out of the time. Each line comes from a
 fresh process; those of `growth` and `memory` restore the SCF from a chkfile.
+
+DEC finds and uses a molecule's symmetry unasked. So in `speed` the molecule has none, and in
+`symmetric` PySCF's TDA is given `symmetry=True`.
 """
 
 import argparse
@@ -47,8 +50,9 @@ SYSTEMS = {
 }
 
 
-def mean_field(name, fitted=False):
-    mf = dft.RKS(gto.M(atom=SYSTEMS[name], basis="cc-pvdz", verbose=0), xc="pbe0")
+def mean_field(name, fitted=False, symmetry=False):
+    mol = gto.M(atom=SYSTEMS[name], basis="cc-pvdz", symmetry=symmetry, verbose=0)
+    mf = dft.RKS(mol, xc="pbe0")
     return mf.density_fit() if fitted else mf
 
 
@@ -58,17 +62,21 @@ def seconds(method):
     return time.perf_counter() - start
 
 
-def race(name):
-    mf = mean_field(name).run()
-    return [seconds(method) for method in (mf.TDA(), *(each(mf) for each in METHODS.values()))]
+def race(name, symmetry):
+    """The seconds of TDA and of each of ours on one SCF, and how many of TDA's roots converged."""
+    mf = mean_field(name, symmetry=symmetry).run()
+    tda = mf.TDA()
+    times = [seconds(method) for method in (tda, *(each(mf) for each in METHODS.values()))]
+    return times, mf.mol.groupname, np.count_nonzero(tda.converged)
 
 
-def speed(_):
-    print(f"{'':22}{'TDA':>8}" + "".join(f"{name:>20}" for name in METHODS))
-    for name in ("benzene", "benzene, no symmetry"):
-        peer, *own = apart(race, name)
-        cells = "".join(f"{each:11.2f} s ({peer / each:3.0f}x)" for each in own)
-        print(f"{name:22}{peer:6.1f} s{cells}", flush=True)
+def speed(name, symmetry):
+    (peer, *own), group, converged = apart(race, name, symmetry)
+    cells = ", ".join(
+        f"{method} {each:.2f} s ({peer / each:.0f}x)"
+        for method, each in zip(METHODS, own, strict=True)
+    )
+    print(f"{name}: TDA in {group} {peer:.1f} s, {converged} roots converged; {cells}", flush=True)
 
 
 def solve(name, fitted, chkfile):
@@ -124,7 +132,12 @@ def memory(folder):
 
 
 def main():
-    parts = {"speed": speed, "growth": growth, "memory": memory}
+    parts = {
+        "speed": lambda _: speed("benzene, no symmetry", symmetry=False),
+        "symmetric": lambda _: speed("benzene", symmetry=True),
+        "growth": growth,
+        "memory": memory,
+    }
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--cache", help="an existing folder that keeps the SCFs for the next run")
