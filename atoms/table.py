@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from atoms.identity import require_own_density, require_own_table
 from atoms.reference import AtomicReference
 from atoms.species import Species
 from atoms.tail import continued
@@ -43,7 +44,11 @@ def from_table(
     named = {name: table[:, position] for name, position in positions.items()}
     hxc_potential = _hxc_potential(species, named)
     _require_plausible(path, species, named["r"], hxc_potential)
-    return continued(species, named["r"], hxc_potential, Path(path).name, ionisation)
+    name = Path(path).name
+    require_own_table(name, species, named, hxc_potential)
+    reference = continued(species, named["r"], hxc_potential, name, ionisation)
+    require_own_density(name, reference, named)
+    return reference
 
 
 def _positions(path: PathLike, columns: Columns | None, width: int) -> dict[str, int]:
@@ -101,7 +106,9 @@ def _ascending(path: PathLike, table: Array, r_position: int) -> Array:
     """The distinct rows in order of r, without the nucleus, where v_s has no value."""
     if table[:, r_position].min() < 0:
         raise InputError(f"{path} has a negative r; check the order of the columns")
-    table = np.unique(table[table[:, r_position] > 0], axis=0)
+    table = table[table[:, r_position] > 0]
+    _require_no_stray_row(path, table[:, r_position])
+    table = np.unique(table, axis=0)
     table = table[np.argsort(table[:, r_position])]
     radii = table[:, r_position]
     if (repeated := radii[1:][np.diff(radii) == 0]).size:
@@ -109,6 +116,19 @@ def _ascending(path: PathLike, table: Array, r_position: int) -> Array:
     if len(table) < _LEAST_ROWS:
         raise InputError(f"{path} has {len(table)} radii; a potential needs at least {_LEAST_ROWS}")
     return table
+
+
+def _require_no_stray_row(path: PathLike, radii: Array) -> None:
+    """Parameters that are printed like the rows would be sorted in among them."""
+    steps, edge = np.sign(np.diff(radii)), _LEAST_ROWS // 4
+    if len(radii) < _LEAST_ROWS:
+        return
+    against = np.flatnonzero(steps == -np.sign(steps.sum()))
+    if against.size and np.all((against < edge) | (against >= len(steps) - edge)):
+        stray = radii[against[0] + (against[0] >= edge)]
+        raise InputError(
+            f"{path} has r = {stray:g} out of order; if that line holds parameters, put # before it"
+        )
 
 
 def _hxc_potential(species: Species, named: Mapping[str, Array]) -> Array:

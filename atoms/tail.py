@@ -46,11 +46,11 @@ def continued(
         positive_number("the ionisation energy, in Hartree,", ionisation)
     table, mesh = _Table(radii, values), Mesh.around(species)
     origin = Origin(name, "the table" if ionisation is None else "the caller")
-    atom, offset = _first_guess(species, mesh, table, origin)
-    if _radius_with_outside(atom, _TOO_SHORT) > radii[-1]:
+    atom, offset = _shifted_core(species, mesh, table, origin)
+    if radius_with_outside(atom, _TOO_SHORT) > radii[-1]:
         raise InputError(
             f"{name} ends at r = {radii[-1]:g}, inside the atom; extend it to about "
-            f"{_radius_with_outside(atom, _TAIL_BEGINS):.2g} bohr, and check the columns and units"
+            f"{radius_with_outside(atom, _TAIL_BEGINS):.2g} bohr, and check the columns and units"
         )
     for _ in range(_PASSES):
         correlation = values - mesh.interpolate(atom.hx_potential, radii)
@@ -65,7 +65,13 @@ def continued(
     return _described(atom, radius, last_value, offset)
 
 
-def _first_guess(
+def first_guess(species: Species, radii: Array, values: Array) -> AtomicReference:
+    """A rough reference, which is good enough to tell one atom's table from another's."""
+    origin = Origin("a table", "the table")
+    return _shifted_core(species, Mesh.around(species), _Table(radii, values), origin)[0]
+
+
+def _shifted_core(
     species: Species, mesh: Mesh, table: _Table, origin: Origin
 ) -> tuple[AtomicReference, float]:
     """The table to just outside the valence shell, shifted onto a bare Coulomb tail; the shift."""
@@ -76,7 +82,8 @@ def _first_guess(
     return AtomicReference(species, mesh, inner - inner[-1] + screening, origin), offset
 
 
-def _radius_with_outside(atom: AtomicReference, electrons: float) -> float:
+def radius_with_outside(atom: AtomicReference, electrons: float) -> float:
+    """The radius outside which there are so many electrons."""
     inward = atom.charge[::-1]
     outside = np.log(np.cumsum(inward) - inward / 2 + 1e-30)
     return float(np.interp(np.log(electrons), outside, atom.points[::-1]))
@@ -84,7 +91,7 @@ def _radius_with_outside(atom: AtomicReference, electrons: float) -> float:
 
 def _offset(atom: AtomicReference, radii: Array, correlation: Array) -> float:
     """The constant on which the outer half of the table settles, if it clearly settles on one."""
-    begins = _radius_with_outside(atom, _TAIL_BEGINS)
+    begins = radius_with_outside(atom, _TAIL_BEGINS)
     end = min(radii[-1], atom.points[-1])
     outer = (radii >= max(begins, end / 2)) & (radii <= end)
     if end < 1.5 * begins or outer.sum() < 3:
@@ -95,9 +102,7 @@ def _offset(atom: AtomicReference, radii: Array, correlation: Array) -> float:
 
 def _hand_over(atom: AtomicReference, radii: Array, correlation: Array) -> tuple[float, float]:
     """The last radius to be trusted, and v_c there."""
-    marks = [
-        _radius_with_outside(atom, outside) for outside in (_VALENCE, _TAIL_BEGINS, _TAIL_ENDS)
-    ]
+    marks = [radius_with_outside(atom, outside) for outside in (_VALENCE, _TAIL_BEGINS, _TAIL_ENDS)]
     valence, first, last = np.clip(np.searchsorted(radii, marks), 4, len(radii) - 1)
     noise = _noise(radii, correlation)
     tolerated = max(_NOISE * atom.ionisation, 10 * np.median(noise[valence * 3 // 4 : valence]))

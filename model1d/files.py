@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from model1d.interactions import Interaction
-from model1d.system import System
+from model1d.system import MAX_POINTS, System
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, whole_number
 from pyscf_edft.io.storage import PathLike
@@ -16,7 +16,7 @@ def from_file(
     path: PathLike, interaction: Interaction | None = None, columns: tuple[int, int] | None = None
 ) -> System:
     """The first and last rows are the walls. `columns` says where x and v are, counting from 1."""
-    table = read_table(path)
+    table = read_table(path, max_rows=MAX_POINTS)
     width = table.shape[1]
     if columns is None and width > 2:
         raise InputError(

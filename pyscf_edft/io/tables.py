@@ -4,7 +4,7 @@ import codecs
 import csv
 import math
 import re
-from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from statistics import mode
 
@@ -12,9 +12,11 @@ import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError
+from pyscf_edft.io.blocks import Line, table_span
 from pyscf_edft.io.storage import PathLike
 
 MAX_BYTES = 50_000_000
+_OTHER_LINES = 1000  # of titles and parameters, allowed for when rows are counted unread
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -24,12 +26,10 @@ _BYTE_ORDER_MARKS = (
 )
 # Full-width forms and typeset minus signs. Not NFKC, which would read 10² as 102.
 _PLAIN = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans("−–", "--")
-_SETTING = re.compile(
-    r"(?!(nan?|inf|null|none|missing|value|ref|num|name)$)[^\W\d]+[:=]?", re.I
-)  # as in "points: 101"
 _COMMENT = re.compile(r"([#!]|//|^\s*[%@&]|\s%\s*[^\W\d]).*")
+_HAS_NUMBER = re.compile(r"^[^\n\d#!%@&/]*\d", re.M)
 _CELL_ERROR = re.compile(r"#([A-Z/0]+(?=[!?])|N/A)[!?]?")  # #DIV/0! is no comment
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+))?", re.A)
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[edq]|\*\^|\*10\^)([+-]?\d+))?", re.A)
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
 _BARE_EXPONENT = re.compile(r"(\.\d*)([+-]\d{3})$")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞)", re.I)
@@ -50,7 +50,8 @@ def read_text(path: PathLike) -> str:
     text = _decode(data).rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text or CSV")
-    return re.sub("\r*\n|\r", "\n", re.sub("[\ufeff\u200b]", "", text))
+    text = text.replace("\ufeff", "").replace("\u200b", "")
+    return re.sub("\r\r*\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), text)
 
 
 def _decode(data: bytes) -> str:
@@ -69,7 +70,7 @@ def _decode(data: bytes) -> str:
 
 
 def parse_number(token: str) -> float:
-    """A finite number, perhaps with a decimal comma, a Fortran exponent or a typeset minus."""
+    """A finite number, perhaps with a decimal comma, a D or *^ exponent or a typeset minus."""
     value = _value(token)
     if value is None:
         raise InputError(f"{token!r} is not a number")
@@ -88,43 +89,38 @@ def _value(token: str) -> float | None:
     return float(f"{match[1]}e{match[2] or 0}") if match else None
 
 
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    fields: list[str]
-    values: list[float | None]
-
-    def is_data(self, min_columns: int) -> bool:
-        return len(self.values) >= min_columns and None not in self.values
-
-
-def read_table(path: PathLike, min_columns: int = 2) -> Array:
+def read_table(path: PathLike, min_columns: int = 2, max_rows: int | None = None) -> Array:
     """The table of numbers in a file, as [row, column].
 
     Spaces, tabs, commas, semicolons or bars part the columns. Titles, headers, comments, empty
-    rows and columns of text are skipped. Anything else that is not a finite number is an error
-    that names its line.
+    rows, columns of text and blocks of parameters are skipped. Anything else that is not a finite
+    number is an error that names its line. A file far past `max_rows` is refused unparsed.
     """
-    lines = _without_text_columns(_lines(read_text(path)), min_columns)
-    data = [index for index, line in enumerate(lines) if line.is_data(min_columns)]
-    if not data:
+    text = read_text(path)
+    if max_rows and any(islice(_HAS_NUMBER.finditer(text), max_rows + _OTHER_LINES, None)):
+        raise _too_long(path, max_rows)
+    lines = _without_text_columns(_lines(text), min_columns)
+    if not any(line.is_data(min_columns) for line in lines):
         raise InputError(f"{path} has no row of {min_columns} or more numbers")
-    first, last = data[0], data[-1]
-    width = len(lines[data[len(data) // 2]].fields)
-    # A damaged row at either end must not pass for a header or a footer.
-    while first > 0 and _resembles_row(lines[first - 1], width):
-        first -= 1
-    while last + 1 < len(lines) and any(value is not None for value in lines[last + 1].values):
-        last += 1
-    rows = lines[first : last + 1]
+    try:
+        span, width = table_span(lines, min_columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    rows = lines[span.start : span.stop]
     table = np.array([_row(path, line, width) for line in rows])
+    if max_rows and len(table) > max_rows:
+        raise _too_long(path, max_rows)
     _require_one_decimal_mark(path, rows)
-    if first > 0 and width > min_columns and _is_row_index(lines[first - 1], table):
+    if span.start > 0 and width > min_columns and _is_row_index(lines[span.start - 1], table):
         return table[:, 1:]
     return table
 
 
-def _lines(text: str) -> list[_Line]:
+def _too_long(path: PathLike, max_rows: int) -> InputError:
+    return InputError(f"{path} has too many rows: the limit is {max_rows}; use a coarser grid")
+
+
+def _lines(text: str) -> list[Line]:
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
         plain = re.sub(r"[^\S\t]", " ", line.translate(_PLAIN))
@@ -132,11 +128,11 @@ def _lines(text: str) -> list[_Line]:
         while fields and not fields[-1]:
             fields.pop()
         if fields:
-            lines.append(_Line(number, fields, [_value(field) for field in fields]))
+            lines.append(Line(number, fields, [_value(field) for field in fields]))
     return lines
 
 
-def _without_text_columns(lines: list[_Line], min_columns: int) -> list[_Line]:
+def _without_text_columns(lines: list[Line], min_columns: int) -> list[Line]:
     """Leave out the columns, empty ones too, in which no row has a number."""
     rows = [line.values for line in lines if sum(v is not None for v in line.values) >= min_columns]
     width = mode(map(len, reversed(rows))) if rows else 0
@@ -146,7 +142,7 @@ def _without_text_columns(lines: list[_Line], min_columns: int) -> list[_Line]:
     for line in lines:
         if kept := [n for n in range(len(line.fields)) if n not in text]:
             fields, values = [line.fields[n] for n in kept], [line.values[n] for n in kept]
-            trimmed.append(_Line(line.number, fields, values))
+            trimmed.append(Line(line.number, fields, values))
     return trimmed
 
 
@@ -165,16 +161,7 @@ def _fields(line: str) -> list[str]:
     return [field.strip().strip("\"'").strip() for field in fields]
 
 
-def _resembles_row(line: _Line, width: int) -> bool:
-    if len(line.fields) == 1:  # a whole number alone is a count of the rows
-        return line.values[0] is not None and not line.fields[0].isdigit()
-    numbers = sum(value is not None for value in line.values)
-    if len(line.fields) != width:
-        return numbers == width == len(line.fields) - 1  # a row with a stray word
-    return numbers > 0 and not _SETTING.fullmatch(line.fields[0])
-
-
-def _row(path: PathLike, line: _Line, width: int) -> list[float]:
+def _row(path: PathLike, line: Line, width: int) -> list[float]:
     where = f"{path}, line {line.number}"
     for field, value in zip(line.fields, line.values, strict=True):
         if value is None or not math.isfinite(value):
@@ -188,7 +175,7 @@ def _row(path: PathLike, line: _Line, width: int) -> list[float]:
     return [value for value in line.values if value is not None]
 
 
-def _require_one_decimal_mark(path: PathLike, rows: list[_Line]) -> None:
+def _require_one_decimal_mark(path: PathLike, rows: list[Line]) -> None:
     """With both marks in use, 1,234 could be either of two numbers."""
     examples = {}
     for line in rows:
@@ -202,7 +189,7 @@ def _require_one_decimal_mark(path: PathLike, rows: list[_Line]) -> None:
         )
 
 
-def _is_row_index(header: _Line, table: Array) -> bool:
+def _is_row_index(header: Line, table: Array) -> bool:
     """Whether the first column is the unnamed row counter that pandas and R write."""
     unnamed = len(header.fields) == table.shape[1] and not header.fields[0]
     return unnamed and table[0, 0] in (0, 1) and bool(np.all(np.diff(table[:, 0]) == 1))

@@ -116,3 +116,30 @@ def test_refusals(exact, write):
     for path, name, columns, message in cases:
         with pytest.raises(InputError, match=message):
             atoms.from_table(path, name, columns)
+
+
+@pytest.mark.parametrize("columns", ["r,v_s", "r,_,v_hxc", "r,_,_,v_H,v_xc"])
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [("He", "Li+"), ("Li+", "He"), ("Li", "Li+"), ("Li+", "Li"), ("Be", "B+"), ("Ne", "Na+")],
+)
+def test_the_table_of_another_atom_is_refused(exact, write, owner, name, columns):
+    hartree, xc, total = parts(exact(owner))
+    with pytest.raises(InputError, match="check the atom"):
+        atoms.from_table(write(RADII, total, hartree + xc, hartree, xc), name, columns)
+
+
+def test_a_density_column_must_be_the_atoms_own(exact, write):
+    he, columns = exact("He"), "r,v_s,n"
+    path = write(he.points, he.potential, 4 * np.pi * he.points**2 * he.density)
+    assert atoms.from_table(path, "He", columns).ionisation == pytest.approx(0.90372, abs=1e-4)
+    with pytest.raises(InputError, match="the density in"):
+        atoms.from_table(write(he.points, he.potential, he.density / 2), "He", columns)
+
+
+def test_parameters_are_not_taken_for_a_row(exact, write):
+    total = parts(exact("He"))[2]
+    path = write(RADII, total, header="HELIUM\n2.0 500", footer="1 -0.9 2\nEND", comments="")
+    assert levels(atoms.from_table(path, "He")) == pytest.approx(levels(exact("He")), abs=5e-6)
+    with pytest.raises(InputError, match="r = 2 out of order"):
+        atoms.from_table(write(np.r_[2, RADII], np.r_[500, total]), "He")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import model1d
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.io.tables import parse_number, read_table, read_text
 
@@ -115,3 +116,35 @@ def test_anything_gives_a_table_or_one_line(read, content):
         assert "\n" not in str(error)
     else:
         assert table.shape[1] >= 2 and np.isfinite(table).all()
+
+
+GRID = [[round(0.1 * n, 1), round(1 / n, 6)] for n in range(1, 41)]
+ROWS = [f"{x:.6f} {v:.6f}" for x, v in GRID]
+BLOCKS = ["", "HELIUM\n129 0.01 -12.7 1\n-2.0 3.5 0.0", "129 2.0", "Z = 2\n7.5", "1 2\n3 4\nr v"]
+
+
+@pytest.mark.parametrize("before", BLOCKS)
+@pytest.mark.parametrize("after", BLOCKS)
+def test_a_table_among_parameters(read, before, after):
+    assert read("\n".join([before, *ROWS, after])).tolist() == GRID
+
+
+@pytest.mark.parametrize("row", [0, 1, 20, 38, 39])
+@pytest.mark.parametrize(
+    "damage", ["{0}", "{1}", "{0} {1} 7", "{0} ****", "x {1}", "{0}-{1}", "NaN NaN"]
+)
+def test_a_damaged_row_is_no_parameter(read, row, damage):
+    rows = [*ROWS[:row], damage.format(*ROWS[row].split()), *ROWS[row + 1 :]]
+    with pytest.raises(InputError, match=f"line {row + 4}:"):
+        read("\n".join([BLOCKS[1], *rows, BLOCKS[1]]))
+
+
+def test_two_tables(read):
+    with pytest.raises(InputError, match="lines 1 and 42"):
+        read("\n".join([*ROWS, "orbitals", *(row + " 1.0" for row in ROWS)]))
+
+
+def test_a_long_file_is_refused_before_its_rows_are_parsed(tmp_path):
+    (tmp_path / "long").write_text("0 nan\n" + "1 2\n" * 30000)
+    with pytest.raises(InputError, match="limit is 20001"):
+        model1d.from_file(tmp_path / "long")

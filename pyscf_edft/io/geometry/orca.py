@@ -1,0 +1,67 @@
+"""The geometries in ORCA's inputs and outputs."""
+
+import re
+from itertools import takewhile
+
+from pyscf_edft.io.geometry.frame import Frame, Layout
+from pyscf_edft.io.geometry.lines import Line, is_number, z_matrix_error
+
+_OPENING = re.compile(r"\s*\*\s*(xyzfile|gzmtfile|pdbfile|xyz|gzmt|internal|int)\b(.*)", re.I)
+_LAYOUT = Layout.at(0, 1)
+
+
+def output_frames(lines: list[Line]) -> list[Frame]:
+    starts = [line.number for line in lines if "CARTESIAN COORDINATES (ANGSTROEM)" in line.text]
+    frames, charge, multiplicity = [], None, None
+    for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
+        # The charge is printed after the geometry, and not at every step.
+        text = "\n".join(line.text for line in lines[start:end])
+        if found := re.search(r"Total Charge +Charge +\.+ +(-?\d+)", text):
+            charge = int(found[1])
+        if found := re.search(r"Multiplicity +Mult +\.+ +(\d+)", text):
+            multiplicity = int(found[1])
+        below = [line for line in lines[start:end] if not line.text.lstrip().startswith("--")]
+        rows = list(takewhile(lambda row: row.is_filled and "CARTESIAN" not in row.text, below))
+        frames.append(Frame(rows, Layout.at(0, 1, 4), charge=charge, multiplicity=multiplicity))
+    return frames
+
+
+def input_frames(lines: list[Line]) -> list[Frame]:
+    jobs: list[list[Line]] = [[]]
+    for line in lines:
+        text = line.text.partition("#")[0].strip()
+        if text.lower().startswith("%coords"):
+            raise line.error("a %coords block cannot be read; write it as '* xyz 0 1 ... *'")
+        if text.lower() == "$new_job":
+            jobs.append([])
+        elif text:
+            jobs[-1].append(Line(line.number, text))
+    return [
+        _block(job, at, opening)
+        for job in jobs
+        for at, line in enumerate(job)
+        if (opening := _OPENING.match(line.text))
+    ]
+
+
+def _block(job: list[Line], at: int, opening: re.Match[str]) -> Frame:
+    kind, line = opening[1].lower(), job[at]
+    if kind == "xyzfile":
+        raise line.error("the geometry is in another file; give that xyz file instead")
+    if kind != "xyz":
+        raise z_matrix_error(line)
+    if not (state := re.fullmatch(r"\s+([-+]?\d{1,3})\s+(\d{1,3})", opening[2])):
+        raise line.error("expected the charge and the multiplicity, as in '* xyz 0 1'")
+    rows = []
+    for row in job[at + 1 :]:
+        # $ freezes a coordinate, and the closing * may follow the last atom.
+        atom = Line(row.number, re.sub(r"\$|\*$", " ", row.text))
+        if len(atom.fields) > 4 and is_number(atom.fields[4]) and atom.is_atom:
+            raise row.error("expected an element and x, y, z; remove the other numbers")
+        rows += [atom] if atom.fields else []
+        if row.text.endswith("*"):
+            break
+    else:
+        raise line.error("the block has no end; put * on a line after the last atom")
+    in_bohr = any(re.match(r"!.*\bbohrs\b", each.text, re.I) for each in job)
+    return Frame(rows, _LAYOUT, charge=int(state[1]), multiplicity=int(state[2]), in_bohr=in_bohr)

@@ -1,0 +1,141 @@
+"""Geometries in the layouts of other programs."""
+
+import numpy as np
+import pytest
+
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.io.xyz import Geometry, read_geometry, read_xyz
+
+WATER = [("O", (0.0, 0.3, 0.1)), ("H", (1.0, 0.0, 0.2)), ("H", (-0.2, 1.2, 0.3))]
+
+
+def rows(form, atoms=WATER):
+    return "".join(
+        form.format(e=e, r=" ".join(map(str, r)), n=n, z=z, mass=mass, flag=flag) + "\n"
+        for (e, r), n, z, mass, flag in zip(
+            atoms, (1, 2, 3), (8, 1, 1), (15.999, 1.008, 1.008), (-1, 0, 0), strict=True
+        )
+    )
+
+
+BODY = rows("{e} {r}")
+MOVED = [(e, (x, y, z + 1)) for e, (x, y, z) in WATER]
+QM9 = (
+    "3\ngdb 3\t799.5\t437.9\t282.9\n"
+    + rows("{e}\t{r}\t-0.4").replace("0.3", "3.*^-1")
+    + "93.71\t3803.6\t3907.6\nO\tO\t\nInChI=1S/H2O/h1H2\tInChI=1S/H2O/h1H2\n"
+)
+GAUSSIAN = "%chk=a.chk\n#p b3lyp/6-31g\n {}\n\nH 2 O\n\n1,2 0 1 1 2\n{}\n1 2 1.0 3 1.0\n"
+
+
+def orientation(kind, atoms):
+    rule = " " + "-" * 40 + "\n"
+    head = f"  {kind} orientation:\n{rule} Center Atomic Atomic\n Number Number Type X Y Z\n{rule}"
+    return head + rows(" {n} {z} 0 {r}", atoms) + rule
+
+
+def orca_block(atoms):
+    return f"-----\nCARTESIAN COORDINATES (ANGSTROEM)\n-----\n{rows('  {e} {r}', atoms)}\n"
+
+
+@pytest.fixture
+def write(tmp_path):
+    def file(text):
+        (tmp_path / "geometry").write_text(text)
+        return tmp_path / "geometry"
+
+    return file
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("{e} {flag} {r}"),
+        rows("{e} {z}.0 {r}"),
+        rows("{e} {mass} {r}"),
+        rows("{e} {n} {r}"),
+        rows("{e} {r} 0.4"),
+        rows("{e} {r} {flag}"),
+        rows("{e} {r} 0.1 0.2 0.3"),
+        rows("{n} {e} {r}"),
+        rows("{n} {z} {r}"),
+        rows("{n} {e} {z} {r}"),
+        "# a comment\n" + BODY,
+        "element flag x y z\n" + rows("{e} 0 {r}"),
+        "3\nProperties=species:S:1:masses:R:1:pos:R:3\n" + rows("{e} {mass} {r}"),
+        '3\npbc="F F F" Properties=pos:R:3:Z:I:1\n' + rows("{r} {z}"),
+        QM9,
+    ],
+)
+def test_layouts(write, text):
+    assert read_geometry(write(text)) == Geometry(WATER)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "! B3LYP # Bohrs\n%pal nprocs 2 end\n*xyz 1 2\n" + rows("{e}({n}) {r}$ # note") + "*\n",
+        "* xyz 1 2\n" + BODY.rstrip() + " *",
+        GAUSSIAN.format("opt", BODY),
+        GAUSSIAN.format("opt", rows("{e}(Fragment={n}, Iso=2) {flag} {r} H")),
+        GAUSSIAN.format("", rows("{e} 0 {r}").replace(" ", ",")) + "\n--Link1--\n# geom=allcheck\n",
+        " Charge =  1 Multiplicity = 2\n"
+        + orientation("Input", MOVED)
+        + orientation("Standard", WATER),
+        orca_block(WATER) + " Total Charge  Charge  ....  1\n Multiplicity  Mult  ....  2\n",
+        "3\ncharge=1 multiplicity=2\n" + BODY,
+    ],
+)
+def test_charge_and_multiplicity(write, text):
+    assert read_geometry(write(text)) == Geometry(WATER, 1, 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [f"! HF bohrs\n* xyz 1 2\n{BODY}*"]
+    + [GAUSSIAN.format(units, BODY) for units in ("units=au", "Units(Bohr)", "units=(deg,au)")],
+)
+def test_bohr(write, text):
+    assert read_geometry(write(text)) == Geometry(WATER, 1, 2, in_bohr=True)
+    assert np.allclose(read_xyz(write(text))[1][1], (0.529177, 0, 0.105835))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda atoms: "3\n7\n" + rows("{e} {r}", atoms),
+        lambda atoms: "3\n" + rows("{e} {r}", atoms),
+        lambda atoms: "3\n\n" + rows("{e} {r}", atoms) + ">\n",
+        lambda atoms: orientation("Input", atoms),
+        orca_block,
+    ],
+)
+def test_frames(write, form):
+    path = write(form(WATER) + form(WATER) + form(MOVED))
+    assert [read_xyz(path, n) for n in (1, 3, -1, -3)] == [WATER, MOVED, MOVED, WATER]
+    with pytest.raises(InputError, match=r"several geometries \(3\).*--frame"):
+        read_xyz(path)
+    for frame in (0, 4, -4, 1.0):
+        with pytest.raises(InputError, match="from 1 to 3"):
+            read_xyz(path, frame)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows("{e} 0 {r}"), "line 1: it is unclear"),
+        (rows("{e} {z}.0 {r}").replace("8.0", "6.0"), "line 1: it is unclear"),
+        (BODY.replace("O", "O -1"), "line 2: it has 3 numbers"),
+        ("3\nProperties=species:S:1:q:R:1:pos:R:3\n" + BODY, "line 3"),
+        ("O\nH 1 0.96\nH 1 0.96 2 104.5\n", "line 1: a Z-matrix"),
+        (GAUSSIAN.format("", "O\nH 1 r\n"), "line 8: a Z-matrix"),
+        ("* int 0 1\nO 0 0 0 0 0 0\n*", "line 1: a Z-matrix"),
+        ("* xyz 0 1\n" + BODY, "no end"),
+        ("* xyzfile 0 1 a.xyz\n", "another file"),
+        ("* xyz 0 1\n" + BODY.replace("O", "O:") + "*", "line 2: .*ghost"),
+        (BODY + "* 1 2 3\n", r"line 4: expected an element, not '\*'"),
+    ],
+)
+def test_refusals(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_xyz(write(text))
