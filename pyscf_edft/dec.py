@@ -100,13 +100,17 @@ class DEC(Method):
                     + " on a PySCF mean field"
                     * (not is_molecule)
                 )
-            elif not reference.has_grid and (found := strongest_partner(self.catalogue, state)):
+            elif self._is_unmixed() and (found := strongest_partner(self.catalogue, state)):
                 self.warn(
                     f"{self._label(state)} is not a state by itself: {self._label(found[0])} is "
                     "nearly degenerate with it, and would shift it by "
                     f"{found[1] * nist.HARTREE2EV:.2f} eV; "
                     f"use {'EKSPT2' if is_molecule else 'QDDEC'}, which mixes them"
                 )
+
+    def _is_unmixed(self) -> bool:
+        """Whether the recommended energy is of one configuration that symmetry does not protect."""
+        return not self.reference.has_grid
 
     def _engine_reference(self) -> Reference:
         if not isinstance(self.vc, str):

@@ -65,6 +65,9 @@ class QDDEC(DECPT2):
     def _own_column(self) -> str:
         return QD_ANCHORED if self.anchor else QD_PT2
 
+    def _is_unmixed(self) -> bool:
+        return self.reference.kind == "molecule"
+
     def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
         count, ion = len(self.multiplets), [self.catalogue.ionised()] if self.anchor else []
         states = [*self.multiplets, self.ground, *ion]

@@ -22,7 +22,7 @@ _FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp
 def require_functional(xc: Any, others: Sequence[str] = ()) -> None:
     """Refuse the name of a functional that PySCF cannot run. `others` may be offered instead."""
     if not isinstance(xc, str) or not xc.strip(" ,"):
-        raise InputError(f"a functional must be a name, such as 'pbe0', not {xc!r}")
+        raise InputError(f"unknown functional {xc!r}; give a name, such as 'pbe0'")
     helium = gto.M(atom="He", basis="sto-3g", verbose=0)
     trial = dft.rks.RKS(helium, xc=xc)
     trial.grids.atom_grid = trial.nlcgrids.atom_grid = 3, 6
@@ -33,7 +33,9 @@ def require_functional(xc: Any, others: Sequence[str] = ()) -> None:
             if not has_dispersion:
                 trial.get_veff(helium, np.full((1, 1), 2.0))
     except (KeyError, ValueError, IndexError):
-        known = (*dft.libxc.XC_ALIAS, *dft.libxc.XC_CODES, *_FUNCTIONALS, *others)
+        # PySCF also takes the name of a whole functional without libxc's prefix.
+        whole = (name.partition("_XC_")[2] for name in dft.libxc.XC_CODES if "_XC_" in name)
+        known = (*dft.libxc.XC_ALIAS, *whole, *_FUNCTIONALS, *others)
         raise unknown("functional", xc, map(str.lower, known)) from None
     except (RuntimeError, AssertionError) as error:
         cause = str(error).strip().rstrip(".").split("\n")[0]
