@@ -37,7 +37,9 @@ def require_own_table(
         except InputError:  # the potential does not even bind its electrons
             continue
         reach = max(radius_with_outside(each, _VALENCE) for each in (atom, rival))
-        points = np.linspace(radii[0], min(reach, radii[-1]), 200)
+        end = min(reach, radii[-1])
+        # Charge states differ in the valence shell, and the true v_c is largest in the core.
+        points = np.linspace(end / 4 if other.z == species.z else radii[0], end, 200)
         own, theirs = (_unexplained(each, radii, hxc, points) for each in (atom, rival))
         if _BETTER * theirs < own:
             raise InputError(f"{name} fits {other.name} better than {species.name}; {_ADVICE}")

@@ -64,7 +64,8 @@ def _runs(lines: list[Line], min_columns: int) -> list[range]:
 
 
 def _grid_column(lines: list[Line], run: range) -> int | None:
-    steps = np.diff(np.array([lines[n].values for n in run], float).clip(-1e300, 1e300), axis=0)
+    rows = np.array([lines[n].values for n in run], float).clip(-1e300, 1e300)
+    steps = np.diff(rows[~np.isnan(rows).any(axis=1)], axis=0)
     # Finite elements repeat the point at which they meet.
     steady = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & steps.any(axis=0)
     return int(steady.argmax()) if steady.any() else None

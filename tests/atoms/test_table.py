@@ -121,7 +121,16 @@ def test_refusals(exact, write):
 @pytest.mark.parametrize("columns", ["r,v_s", "r,_,v_hxc", "r,_,_,v_H,v_xc"])
 @pytest.mark.parametrize(
     ("owner", "name"),
-    [("He", "Li+"), ("Li+", "He"), ("Li", "Li+"), ("Li+", "Li"), ("Be", "B+"), ("Ne", "Na+")],
+    [
+        ("He", "Li+"),
+        ("Li+", "He"),
+        ("Li", "Li+"),
+        ("Li+", "Li"),
+        ("Be", "B+"),
+        ("Ne", "Na+"),
+        ("Be", "Be+"),
+        ("Ne", "Mg2+"),
+    ],
 )
 def test_the_table_of_another_atom_is_refused(exact, write, owner, name, columns):
     hartree, xc, total = parts(exact(owner))
@@ -143,3 +152,10 @@ def test_parameters_are_not_taken_for_a_row(exact, write):
     assert levels(atoms.from_table(path, "He")) == pytest.approx(levels(exact("He")), abs=5e-6)
     with pytest.raises(InputError, match="r = 2 out of order"):
         atoms.from_table(write(np.r_[2, RADII], np.r_[500, total]), "He")
+
+
+@pytest.mark.parametrize("name", ["He", "Li+", "Be", "B+"])
+def test_a_local_density_potential_is_not_taken_for_another_ions(exact, write, name):
+    atom = exact(name)
+    path = write(atom.points, atom.hartree_potential, -1.1 * np.cbrt(3 * atom.density / np.pi))
+    assert atoms.from_table(path, name, "r,v_H,v_xc").species == atom.species

@@ -30,7 +30,8 @@ def output_frames(lines: list[Line]) -> list[Frame]:
 
 def _table(lines: list[Line], title: Line) -> list[Line]:
     """The rows between the second and third rules, without dummy atoms."""
-    rows, rules = [], 0
+    rows: list[Line] = []
+    rules = 0
     for at in range(title.number, len(lines)):
         line = lines[at]
         rules += line.text.lstrip().startswith("---")
