@@ -44,7 +44,9 @@ def molecule_of(args: argparse.Namespace) -> gto.Mole:
 def _require_name(flag: str, name: str) -> None:
     """PySCF evaluates what it finds in a basis file, so only names are taken."""
     if "\n" in name or Path(name.split("@")[0]).is_file():
-        raise InputError(f"{flag} takes the name of a basis set or potential; for a file, use the Python API")
+        raise InputError(
+            f"{flag} takes the name of a basis set or potential; for a file, use the Python API"
+        )
 
 
 def _basis(name: str, symbol: str) -> str:
