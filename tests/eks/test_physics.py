@@ -66,7 +66,10 @@ def test_moving_one_atom_of_benzene_a_little_moves_its_states_a_little():
     ]
     ideal = fitted(GEOMETRIES["benzene"], "sto-3g").EKSPT2().run(nstates=4, singlet=None)
     rough = fitted(moved, "sto-3g").EKSPT2().run(nstates=5, singlet=None)
-    assert sorted(terms(ideal)) == ["1B2u", "3B1u", "3B2u", "3E1u"] and rough.point_group == "Cs"
+    assert sorted(terms(ideal)) == ["1B2u", "3B1u", "3B2u", "3E1u"] and set(rough.degeneracy) == {
+        1,
+        3,
+    }
     expected = np.repeat(ideal.e, ideal.degeneracy // ideal.multiplicity)
     assert rough.e * HARTREE2EV == pytest.approx(expected * HARTREE2EV, abs=0.02)
 

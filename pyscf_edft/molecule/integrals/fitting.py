@@ -17,7 +17,7 @@ from pyscf_edft.core.errors import unknown
 from pyscf_edft.molecule.integrals.transform import blocks, numbers_in, unpacked
 from pyscf_edft.molecule.symmetry.operations import angular_functions
 
-_POORER, _HARMLESS = 2.0, 1e-5  # a factor, and Hartree, on the error of the usual fitting basis
+_FEWER = 0.75  # bases for the Coulomb term alone have under two thirds of the functions
 _BEYOND = 30.0  # αr² past which a Gaussian acts as a point multipole
 
 
@@ -53,7 +53,8 @@ def _covers(name: Any, symbol: str) -> bool:
 def fits_coulomb_only(with_df: Any) -> bool:
     """Whether a fitting basis is too small for orbital products, as those for pure functionals are.
 
-    That is measured on the free atoms, so the answer does not change along a scan.
+    It is if it has far fewer functions than one for exchange, and fits worse on the free atoms.
+    So the answer does not change along a scan.
     """
     if not isinstance(with_df, df.DF):
         return False
@@ -61,14 +62,11 @@ def fits_coulomb_only(with_df: Any) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         own = with_df.auxmol or df.make_auxmol(mol, with_df.auxbasis)
-        usual = df.make_auxmol(mol, fitting_basis(mol))
-    if own.nao >= usual.nao:
+        usual = df.make_auxmol(mol, fitting_basis(mol, "def2-universal-jkfit"))
+    atoms = {mol.atom_symbol(a): a for a in range(mol.natm) if mol.atom_charge(a)}.values()
+    if own.nao > _FEWER * usual.nao:
         return False
-    for atom in {mol.atom_symbol(a): a for a in range(mol.natm) if mol.atom_charge(a)}.values():
-        error, usual_error = (_exchange_error(mol, each, atom) for each in (own, usual))
-        if error > _POORER * usual_error + _HARMLESS:
-            return True
-    return False
+    return any(_exchange_error(mol, own, a) > _exchange_error(mol, usual, a) for a in atoms)
 
 
 def _exchange_error(mol: gto.Mole, fitting: gto.Mole, atom: int) -> float:

@@ -80,11 +80,11 @@ def invert(
     source: Any,
     ionisation: float | None = None,
     *,
-    dm: Any = None,
     smoothing: float = 1e-4,
     potential_basis: Any = None,
     max_cycle: int = 50,
     conv_tol: float = 1e-7,
+    dm: Any = None,
 ) -> InvertedReference:
     """The Kohn-Sham reference of a closed-shell CCSD, FCI, CASSCF or SCF object, or of (mol, dm).
 
