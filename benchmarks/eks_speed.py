@@ -1,6 +1,6 @@
 """EKSPT2's speed beside PySCF's EE-ADC(2) and TDA, and how its time and memory grow.
 
-    OMP_NUM_THREADS=1 python benchmarks/eks_speed.py FOLDER [speed] [growth] [memory]
+    OMP_NUM_THREADS=1 python benchmarks/eks_speed.py FOLDER [speed] [growth] [memory] [workers]
 
 FOLDER is as for quest.py. Everything is in cc-pVDZ with fitted integrals. Each method gets frozen
 cores and the point group where PySCF lets it, and a fresh process. The first SCF is not timed, but
@@ -19,6 +19,7 @@ from pyscf.data import elements, nist
 from quest import best_estimates
 
 import pyscf_edft
+from pyscf_edft.cli import extras
 from pyscf_edft.io.xyz import read_xyz
 from pyscf_edft.molecule.optimisation.functionals import double_hybrid
 
@@ -84,8 +85,27 @@ def growth(_, names=tuple(SYSTEMS), max_memory=4000):
         )
 
 
+def workers(folder):
+    """Five named singlets of furan, alone and on two processes, whose start-up counts."""
+    mf = mean_field(read_xyz(folder / "Furan.xyz"), "pbe0")
+    labels, times = mf.EKSPT2().run(nstates=NSTATES).labels, []
+    for count in (1, 2):
+        start = time.perf_counter()
+        with extras.workers(count) as executor:
+            mf.EKSPT2().run(states=labels, executor=executor, chkfile=None)
+        times.append(time.perf_counter() - start)
+    print(
+        f"one process {times[0]:.1f} s, two {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster"
+    )
+
+
 def main():
-    parts = {"speed": speed, "growth": growth, "memory": lambda _: growth(_, ["naphthalene"], 500)}
+    parts = {
+        "speed": speed,
+        "growth": growth,
+        "workers": workers,
+        "memory": lambda _: growth(_, ["naphthalene"], 500),
+    }
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -26,6 +26,7 @@ from pyscf_edft.core.text import plain
 from pyscf_edft.molecule.optimisation.description import BRIGHT
 from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS
 
+F = "f [LR-CC3/AVTZ]"
 PEERS = ("ADC(2)", "CC2", "CCSD")
 ONE_CONFIGURATION = 0.85  # the least weight of the leading natural transition orbitals
 COMPACT = 20.0  # bohr², for the growth of <r²>
@@ -157,6 +158,15 @@ def summarise(rows, functionals):
             table.append((title, {c: mean([e[c] for e in group if c in e]) for c in columns}))
         print_table(heading, table)
     first = functionals[0]
+    strengths = [
+        (own[first]["f"], entry[F]) for _, own, _, entry in rows if own[first] and entry.get(F)
+    ]
+    for title, chosen in (("up to", lambda f: f <= BRIGHT), ("above", lambda f: f > BRIGHT)):
+        own, best = np.reshape([pair for pair in strengths if chosen(pair[1])], (-1, 2)).T
+        print(
+            f"\n{first}: {len(own)} oscillator strengths {title} {BRIGHT} are off by "
+            f"{np.mean(abs(own - best)):.3f}, with a median ratio of {np.median(own / best):.2f}"
+        )
     bright = [abs(e[first]) for _, own, e, _ in rows if own[first] and own[first]["f"] > BRIGHT]
     print(
         f"\n{first}: {len(bright)} states with f > {BRIGHT}, off by {np.mean(bright or [0]):.2f} eV"

@@ -18,7 +18,8 @@ from model1d.spectrum import most_states, solve
 from model1d.system import System, real_array
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, whole_number
-from pyscf_edft.ensemble import Ensemble, gok_weights
+from pyscf_edft.core.weights import gok_weights
+from pyscf_edft.ensemble import Ensemble
 
 _ACCEPTED_RESIDUAL = 1e-5  # electrons
 

@@ -13,21 +13,22 @@ import numpy as np
 from pyscf.data import nist
 
 from pyscf_edft.base import selection
-from pyscf_edft.base.method import Method
 from pyscf_edft.base.options import option
+from pyscf_edft.base.properties import Properties
 from pyscf_edft.core.energies import EEXX, EEXX_VC, KS
 from pyscf_edft.core.errors import unknown
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.near_degeneracy import strongest_partner
+from pyscf_edft.engine.state_densities import Densities, alone, densities_of
 from pyscf_edft.engine.transitions import line_strengths
 from pyscf_edft.grid.reference import GridReference
 
 _CORE = 1.5  # Hartree below the HOMO
 
 
-class DEC(Method):
+class DEC(Properties):
     """Excitation energies of a PySCF mean field, an atom or a 1D model, to first order.
 
     `e` is the column `eexx`, by which the lowest states are also chosen. Transition dipoles are
@@ -80,6 +81,10 @@ class DEC(Method):
             line_strengths=line_strengths(reference, ground, multiplets),
         )
 
+    def _densities(self, state: int) -> Densities:
+        own = [self.ground, *self.multiplets][state]
+        return densities_of(self.catalogue.reference, alone(self.ground), alone(own))
+
     def _select(self) -> list[Multiplet]:
         if self.states is None:
             return self.catalogue.lowest(self.nstates, self._wanted())
@@ -96,7 +101,7 @@ class DEC(Method):
             ):
                 self.warn(
                     f"{self._label(state)} is a core excitation, which is off by 10 eV or more "
-                    "without relaxed orbitals; use EKS"
+                    "without relaxed orbitals; use EKS with `core`"
                     + " on a PySCF mean field"
                     * (not is_molecule)
                 )

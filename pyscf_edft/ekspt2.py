@@ -12,16 +12,16 @@ from pyscf.data import elements
 
 from pyscf_edft.base import selection
 from pyscf_edft.base.options import option
+from pyscf_edft.base.self_consistent import SelfConsistent
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.energies import EKS_HYBRID, EKS_PT2
-from pyscf_edft.eks import EKS
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.molecule.optimisation.excited import Outcome
 from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS, Functional, double_hybrid
 from pyscf_edft.molecule.optimisation.ground import GroundState
 
 
-class EKSPT2(EKS):
+class EKSPT2(SelfConsistent):
     """`EKS` with a double hybrid, for which the mean field is only the start. `e` is `eks-pt2`.
 
     Second order leaves out the atoms' cores, unless `frozen` is given or a core is excited.
@@ -49,8 +49,10 @@ class EKSPT2(EKS):
     def _frozen_in_pt2(self, catalogue: Catalogue, ground: GroundState) -> Array:
         reference = catalogue.reference
         frozen = ~catalogue.free[reference.shell_of]
-        if self.frozen is None:
-            frozen[: min(elements.chemcore(reference.mol), ground.pairs - 1)] = True
+        if self.core is not None:
+            frozen = ~selection.free_shells(reference, self.frozen)[reference.shell_of]
+        elif self.frozen is None:
+            frozen[: min(elements.chemcore(reference.mol), ground.pairs - ground.is_closed)] = True
             named = selection.named(catalogue, self.states) if self.states is not None else []
             if any(frozen[each.orbitals].any() for each in named):
                 frozen[:] = False

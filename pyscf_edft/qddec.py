@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.effective import EffectiveHamiltonian, Root, effective_hamiltonians
 from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, is_within_limits
 from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.state_densities import Densities, densities_of
 from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
 from pyscf_edft.grid.reference import GridReference
@@ -64,6 +66,12 @@ class QDDEC(DECPT2):
 
     def _own_column(self) -> str:
         return QD_ANCHORED if self.anchor else QD_PT2
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_mixtures": []}
+
+    def _densities(self, state: int) -> Densities:
+        return densities_of(self.catalogue.reference, self._mixtures[0], self._mixtures[state])
 
     def _is_unmixed(self) -> bool:
         return self.reference.kind == "molecule"
@@ -120,6 +128,7 @@ class QDDEC(DECPT2):
             shares = zip(map(self._label, hamiltonian.model.multiplets), root.weights, strict=True)
             compositions.append({k: float(w) for k, w in sorted(shares, key=lambda kw: -kw[1])})
             mixtures.append((hamiltonian.model.multiplets, root.vector))
+        self._mixtures = [mixtures[-1], *mixtures[:-1]]
         strengths = found.line_strengths
         if strengths is not None and self.ground.irrep.dimension == 1:
             *excited, ground = mixtures

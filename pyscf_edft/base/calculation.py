@@ -18,6 +18,7 @@ from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.gaussian import formula
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
 from pyscf_edft.molecule.integrals.source import fresh_fitting
+from pyscf_edft.molecule.open_shell import OpenShellReference
 from pyscf_edft.molecule.reference import MeanFieldReference
 
 Self = TypeVar("Self", bound="Calculation")
@@ -27,6 +28,7 @@ class Calculation(Configurable):
     """Work on a `Reference`, or on a PySCF mean field from which it makes one."""
 
     _keys = {"with_df", "mol"}
+    _takes_unrestricted = False
 
     max_memory: float = option(
         lib.param.MAX_MEMORY,
@@ -51,7 +53,7 @@ class Calculation(Configurable):
             self._scf, self._reference = None, system
             self.max_memory = system.max_memory
         else:
-            checks.require_supported(system)
+            checks.require_supported(system, self._takes_unrestricted)
             self._scf = system
             self.max_memory, self.chkfile = system.max_memory, system.chkfile
         self.mol, self.verbose, self.stdout = system.mol, system.verbose, system.stdout
@@ -112,7 +114,12 @@ class Calculation(Configurable):
         self.__dict__.update(state, stdout=lib.StreamObject.stdout)
 
     def _reference_of(self, mf: Any) -> Reference:
-        return MeanFieldReference(mf, self.with_df, settings=self)
+        kind = OpenShellReference if checks.has_two_spins(mf) else MeanFieldReference
+        return kind(mf, self.with_df, settings=self)
+
+    def _marked_atom(self) -> int | None:
+        """An atom that the method sets apart from its like, which lowers the symmetry."""
+        return None
 
     def _forget(self) -> None:
         """Drop what depends on the reference or on the options."""
@@ -124,7 +131,7 @@ class Calculation(Configurable):
         if self._scf.mo_energy is None:
             raise InputError("the mean field has no orbitals; run it, or restore it, first")
         mol = self._scf.mol if self._reference is None else self._reference.mol
-        fingerprint = Fingerprint(np.sort(self._scf.mo_energy))
+        fingerprint = Fingerprint(np.sort(np.asarray(self._scf.mo_energy), axis=None))
         return formula(mol), "molecule" if mol.natm else "model", fingerprint
 
     def _mean_field(self, feature: str) -> Any:

@@ -22,7 +22,7 @@ from pyscf_edft.base import checkpoint, selection
 from pyscf_edft.base.calculation import Calculation
 from pyscf_edft.base.options import option
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.errors import InputError, spin_choice
+from pyscf_edft.core.errors import InputError, NoGradient, spin_choice
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.core.notation import Term
 from pyscf_edft.core.reference import Reference
@@ -184,6 +184,14 @@ class Method(Calculation):
         return self
 
     update = update_from_chk
+
+    def nuc_grad_method(self) -> Any:
+        """The object that gives nuclear gradients, as in PySCF. Only `EKS` has one."""
+        raise NoGradient(f"{type(self).__name__} has no nuclear gradient; use EKS, which has")
+
+    def Gradients(self) -> Any:
+        """PySCF's other name for `nuc_grad_method`."""
+        return self.nuc_grad_method()
 
     def warn(self, message: str) -> None:
         """Log a doubt, and keep it with the results."""

@@ -41,7 +41,9 @@ class Progress:
                     continue
                 group, state = states.create_group(str(n)), function.state
                 group.attrs.update({name: getattr(outcome, name) for name in _NUMBERS})
-                group.attrs.update(label=label, multiplicity=state.multiplicity)
+                group.attrs.update(
+                    label=label, multiplicity=state.multiplicity, is_single=function.is_single
+                )
                 group["determinants"], group["vector"] = state.determinants.occupied, state.vector
                 group["coefficients"] = [each.coefficient for each in function.components]
                 group["orbitals"] = [each.orbitals for each in function.components]
@@ -73,4 +75,6 @@ def _outcome(group: Any) -> Outcome:
     state = ActiveState(determinants, group["vector"][()], int(multiplicity))
     components = tuple(map(Component, group["coefficients"][()].tolist(), group["orbitals"][()]))
     numbers = {name: np.array(group.attrs[name]).item() for name in _NUMBERS}
-    return Outcome(wave_function=WaveFunction(state, components), **numbers)
+    return Outcome(
+        wave_function=WaveFunction(state, components, bool(group.attrs["is_single"])), **numbers
+    )

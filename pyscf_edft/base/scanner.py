@@ -8,7 +8,7 @@ from pyscf_edft.base import selection
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.molecule.following import Marked
 from pyscf_edft.molecule.integrals.source import fresh_fitting
-from pyscf_edft.molecule.symmetry.orbitals import Canonical, adapt
+from pyscf_edft.molecule.open_shell import orbitals_of
 
 
 class Scanner(lib.SinglePointScanner):
@@ -51,7 +51,7 @@ class Scanner(lib.SinglePointScanner):
                     self.states,
                 )
                 self._move_to(mol)
-        group = adapt(Canonical.of(self._scf, mol), self._scf.get_hcore()).group.name
+        group = orbitals_of(self._scf, mol, self._marked_atom()).group.name
         if group != self._marked.group:
             self.states = self._marked.labels_in(self.catalogue)
             lib.logger.note(self, "in %s the states are %s", group, ", ".join(self.states))

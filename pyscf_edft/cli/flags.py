@@ -17,6 +17,7 @@ OPTIONS = EKS.declared | QDDEC.declared
 _WORDING = {
     "QDDEC with `anchor`": "--anchor",
     "QDDEC": "--qd",
+    "EKS with `core`": "--method eks --core ATOM",
     "EKSPT2": "--method ekspt2",
     "EKS": "--method eks",
     "DECPT2": "second order",

@@ -28,12 +28,17 @@ def molecule_of(args: argparse.Namespace) -> gto.Mole:
         mol.basis = {symbol: _basis(args.basis, symbol) for symbol in symbols}
         _add_core_potentials(mol, symbols, args.basis, args.ecp)
         mol.build(dump_input=False, parse_arg=False)
-    if mol.nelectron % 2 or mol.nelectron < 2:
-        raise InputError(f"{mol.nelectron} electrons cannot form a closed shell; check --charge")
-    if args.charge is None and geometry.multiplicity not in (None, 1):
+    stated = (
+        None
+        if args.charge is not None or geometry.multiplicity is None
+        else geometry.multiplicity - 1
+    )
+    unpaired = next(each for each in (args.unpaired, stated, mol.nelectron % 2) if each is not None)
+    if mol.nelectron < 1 or not 0 <= unpaired <= mol.nelectron or (mol.nelectron - unpaired) % 2:
         raise InputError(
-            f"the file's multiplicity is {geometry.multiplicity}, and edft needs a closed shell"
+            f"{mol.nelectron} electrons cannot have {unpaired} unpaired; see --charge, --unpaired"
         )
+    mol.spin = unpaired
     for symbol in lacking_potential(mol):
         raise InputError(
             f"the basis {args.basis} has no core for {symbol}; name its potential with --ecp"

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pyscf import dft, gto, scf
 
-from pyscf_edft.cli import command
+from pyscf_edft.cli import command, extras
 from pyscf_edft.cli.geometry import molecule_of
 from pyscf_edft.cli.parser import Parser, add_options
 from pyscf_edft.core.errors import InputError, whole_number
@@ -21,6 +22,7 @@ from pyscf_edft.io.report import Report
 from pyscf_edft.molecule import checks, footprint
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
 from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS, bare_name
+from pyscf_edft.molecule.optimisation.preparation import core_orbital
 from pyscf_edft.molecule.symmetry.wfnsym import require_irrep
 
 _USUAL = "pbe0"
@@ -51,9 +53,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="N",
         help="which geometry of a trajectory: from 1, or -1 for the last",
     )
+    add("--unpaired", type=int, metavar="N", help="electrons; by default the file's, or the fewest")
     add("--bohr", action="store_true", help="the file is in bohr, not ångström")
     add("--density-fit", action="store_true", help="fit the integrals; quicker for large systems")
     add_options(group, "frozen", "wfnsym", "max_memory", "chkfile")
+    add = parser.add_argument_group("for eks and ekspt2").add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="compute states in N local processes")
+    add("--gradient", type=int, metavar="STATE", help="add this state's nuclear gradient (eks)")
+    parser.output.add_argument(
+        "--molden", metavar="FILE", help="write the natural transition orbitals"
+    )
     return command.run(parser, _job, argv)
 
 
@@ -66,15 +75,21 @@ def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
         mf = mf.density_fit(fitting_basis(mf.mol))
     if not mf.run().converged:
         mf = mf.newton().run(mf.mo_coeff, mf.mo_occ)
-    method, report = command.calculate(mf, args, nstates=5, **own)
+    with extras.workers(args.jobs) as executor:
+        defaults = own | ({"executor": executor} if executor else {})
+        method, report = command.calculate(mf, args, nstates=5, **defaults)
     xc, group = own.get("xc", start), method.point_group
     report.extra |= {"xc": xc, "basis": args.basis, "point_group": group, "e_scf": mf.e_tot}
     origin = "" if xc == start else f" Labels refer to the orbitals of {start}."
     report.notes.append(f"{xc}/{args.basis}, point group {group}.{origin}")
+    if args.gradient is not None:
+        extras.add_gradient(report, method, args.gradient)
+    if args.molden:
+        extras.write_molden(method, args.molden)
     return report, partial(absorption.draw, report=report, unit=args.unit)
 
 
-def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
+def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """The SCF's functional, and the method's option `xc` where it has another."""
     is_double_hybrid = bare_name(args.xc) in map(bare_name, DOUBLE_HYBRIDS)
     if args.method == EKSPT2.name:
@@ -89,8 +104,16 @@ def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
 def _check_against(mol: gto.Mole, args: argparse.Namespace) -> None:
     """Refuse before the SCF what the geometry and the basis already rule out."""
     footprint.require_room(mol, mol.max_memory)
-    pairs = mol.nelectron // 2
-    if mol.nao <= pairs:
+    if whole_number("--jobs", args.jobs) > 1 and args.method not in (EKS.name, EKSPT2.name):
+        raise InputError("--jobs is for EKS and EKSPT2, whose states are jobs of their own")
+    if args.gradient is not None and args.method != EKS.name:
+        raise InputError(f"--method {args.method} has no nuclear gradient; use EKS, which has")
+    if args.molden and not Path(args.molden).parent.is_dir():
+        raise InputError(f"cannot write {args.molden}: there is no such folder")
+    if args.core is not None:
+        core_orbital(mol, args.core)
+    pairs = mol.nelec[0]
+    if mol.nao <= mol.nelec[1]:
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")
     if args.frozen is not None and whole_number("--frozen", args.frozen, least=0) >= pairs:
         raise InputError(
@@ -99,7 +122,7 @@ def _check_against(mol: gto.Mole, args: argparse.Namespace) -> None:
     notation = MolecularNotation() if mol.natm > 1 else AtomicNotation()
     for label in args.options.get("states") or ():
         notation.match(label)
-    if args.wfnsym is not None:
+    if args.wfnsym is not None and args.core is None:
         require_irrep(mol, args.wfnsym)
 
 

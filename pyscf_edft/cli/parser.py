@@ -43,7 +43,7 @@ class Parser(argparse.ArgumentParser):
                 choices=METHODS,
                 help="ekspt2 is the most accurate (default decpt2)",
             )
-            add_options(self.methods, "xi", "max_cycle")
+            add_options(self.methods, "core", "weights", "xi", "max_cycle")
         add("--first-order", action="store_true", help="leave out second order")
         add("--qd", action="store_true", help="add quasi-degenerate DEC; the next three imply it")
         add_options(self.methods, "anchor", "threshold", "spaces")
@@ -55,7 +55,7 @@ class Parser(argparse.ArgumentParser):
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
             add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
             add_options(self.methods, "weight_derivative")
-        output = self.add_argument_group("output")
+        output = self.output = self.add_argument_group("output")
         names = ", ".join(each.name for each in UNITS)
         output.add_argument("--unit", default=unit, help=f"{names} (default {unit})")
         output.add_argument("--plot", metavar="FILE", help="also draw a picture: PNG, PDF or SVG")

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """A request that cannot be met. The message is one line: the cause, then the way out."""
 
 
+class NoGradient(InputError, NotImplementedError):
+    """A method or a state has no nuclear gradient. The message names one that has."""
+
+
 def unknown(kind: str, word: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not in `valid`. It offers one that is, if any is near enough."""
     names = {_bare(name): name for name in valid}

@@ -88,6 +88,8 @@ class Findings:
         spaces_complete: whether every model space of `QDDEC` grew to its full size.
         state_converged: for each state, whether its own orbitals converged to it.
         cautions: for each state, what a reader should know of it; empty if nothing.
+        e_ensemble: the energy of an ensemble at finite weight.
+        weight_slopes: for that ensemble, the derivative of each excitation energy by each weight.
     """
 
     labels: tuple[str, ...]
@@ -103,6 +105,8 @@ class Findings:
     spaces_complete: bool | None = None
     state_converged: tuple[bool, ...] | None = None
     cautions: tuple[str, ...] | None = None
+    e_ensemble: float | None = None
+    weight_slopes: tuple[tuple[float, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -173,4 +177,6 @@ METHOD_SPECIFIC = (
     "spaces_complete",
     "state_converged",
     "cautions",
+    "e_ensemble",
+    "weight_slopes",
 )

@@ -106,6 +106,14 @@ class Determinants:
         np.add.at(operator, (target, images.source), images.sign * matrix[p, q])
         return operator
 
+    def one_particle(self, bra: Array, ket: Array) -> Array:
+        """<bra|p†q|ket> as [spin, p, q]."""
+        images, target = self._hops
+        (q, p), spin = images.orbitals.T, images.applied[:, 0] // max(1, self.norb)
+        matrices = np.zeros((2, self.norb, self.norb))
+        np.add.at(matrices, (spin, p, q), images.sign * bra[target] * ket[images.source])
+        return matrices
+
     def transformed(self, rotations: Array) -> Array:
         """What rotations[n] of the orbitals do to this set, which must share one M_S."""
         result = np.ones((len(rotations), len(self), len(self)))

@@ -51,8 +51,8 @@ def functional_name(mf: Any) -> str:
     return str(mf.xc) if isinstance(mf, scf.hf.KohnShamDFT) else "HF"
 
 
-def require_supported(mf: Any) -> None:
-    """Refuse any kind of mean field but a restricted closed shell. It need not have been run."""
+def require_supported(mf: Any, unrestricted: bool = False) -> None:
+    """Refuse a kind of mean field that has no use here. It need not have been run."""
     kind = type(mf).__name__
     if not isinstance(mf, scf.hf.SCF):
         raise InputError(
@@ -61,36 +61,53 @@ def require_supported(mf: Any) -> None:
         )
     if not isinstance(mf.mol, gto.Mole):
         raise InputError("periodic systems are not supported; use a finite cluster, as a gto.Mole")
-    if mf.mol.spin != 0 or mf.mol.nelectron % 2:
+    if isinstance(mf, scf.uhf.UHF) and not unrestricted:
         raise InputError(
-            f"this {kind} is an open shell, and DEC on a PySCF reference needs a closed one "
-            "(RHF or RKS with spin=0); for an atom such as Li, use atoms.exact_ks"
+            f"{kind} is not supported, since states must have pure spin; run scf.RHF(mol) or "
+            "dft.RKS(mol) instead, which are ROHF and ROKS for an open shell, or use EKS"
         )
-    if not isinstance(mf, scf.hf.RHF) or isinstance(mf, scf.rohf.ROHF):
+    if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF):
         raise InputError(f"{kind} is not supported; run scf.RHF(mol) or dft.RKS(mol) instead")
+    if mf.mol.spin and not has_two_spins(mf):
+        raise InputError(f"this {kind} is an open shell; run scf.ROHF(mol) or dft.ROKS(mol)")
+
+
+def has_two_spins(mf: Any) -> bool:
+    """Whether its density matrices and potentials come spin by spin."""
+    return isinstance(mf, scf.rohf.ROHF | scf.uhf.UHF)
 
 
 def require_closed_shell(mf: Any) -> None:
-    """Refuse an SCF that has not been run, or whose orbitals DEC cannot excite."""
+    """`require_orbitals`, for a restricted closed shell alone."""
+    if has_two_spins(mf):
+        raise InputError(f"this needs a closed shell, as RHF or RKS, and not {type(mf).__name__}")
+    require_orbitals(mf)
+
+
+def require_orbitals(mf: Any) -> None:
+    """Refuse an SCF that has not been run, or whose orbitals cannot be excited."""
     if mf.mo_coeff is None or mf.mo_energy is None or mf.mo_occ is None:
         raise InputError("the SCF has not been run; call mf.run() first")
     if np.iscomplexobj(mf.mo_coeff):
         raise InputError("complex orbitals are not supported; run the SCF with real ones")
-    if np.ndim(mf.mo_coeff) != 2 or not all(
-        np.isfinite(x).all() for x in (mf.mo_coeff, mf.mo_energy)
-    ):
+    is_unrestricted, occupations = isinstance(mf, scf.uhf.UHF), np.asarray(mf.mo_occ)
+    is_finite = all(np.isfinite(x).all() for x in (mf.mo_coeff, mf.mo_energy))
+    if np.ndim(mf.mo_coeff) != 2 + is_unrestricted or not is_finite:
         raise InputError("mo_coeff and mo_energy are not those of an RHF or RKS; run mf again")
-    occupations = np.asarray(mf.mo_occ)
-    if np.minimum(abs(occupations), abs(occupations - 2)).max() > 1e-6:
+    steps = occupations if has_two_spins(mf) else occupations / 2
+    if abs(steps - steps.round()).max() > 1e-6:
         raise InputError(
-            "a shell is partly filled: DEC needs occupations of 0 or 2; "
+            "a shell is partly filled: DEC needs whole occupations; "
             "run the SCF without smearing or fractional occupations"
         )
-    if not (occupations > 1).any():
+    if not occupations.any():
         raise InputError("there are no electrons to excite; check mol.charge or mol.nelectron")
-    if (occupations > 1).all():
+    if (occupations > 2 - is_unrestricted - 0.5).all():
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")
-    overlap, orbitals = mf.get_ovlp(), np.asarray(mf.mo_coeff)
+    overlap, orbitals = (
+        mf.get_ovlp(),
+        np.asarray(mf.mo_coeff[0] if is_unrestricted else mf.mo_coeff),
+    )
     if len(overlap) != len(orbitals) or not _is_unit(orbitals.T @ overlap @ orbitals):
         raise InputError(
             "the orbitals are not orthonormal in this molecule's basis, so they belong to another "
@@ -125,6 +142,11 @@ def self_consistency(mf: Any, fock: Array) -> str | None:
     residual = abs(
         (orbitals.T @ fock @ orbitals - np.diag(energies)) / scale / scale[:, None]
     ).max()
+    return judged(mf, residual, "C^T F C differs from diag(mo_energy) by")
+
+
+def judged(mf: Any, residual: float, finding: str) -> str | None:
+    """The warning for a residual of the SCF's equations, if any; past a limit it is an error."""
     # The flag alone proves nothing: `to_rks` clears it, and restoring a chkfile does not set it.
     cycles = getattr(mf, "cycles", 0)
     ran_out = cycles >= mf.max_cycle or residual > _RESIDUAL_OF_CONVERGED
@@ -138,7 +160,7 @@ def self_consistency(mf: Any, fock: Array) -> str | None:
             f"the orbitals are not converged for {functional_name(mf)}; set mf.xc to "
             "the functional that made them, or run the SCF again with a tighter conv_tol"
         )
-    message = f"C^T F C differs from diag(mo_energy) by {residual:.1e} Hartree: {cause}"
+    message = f"{finding} {residual:.1e} Hartree: {cause}"
     if residual > _RESIDUAL_TO_REFUSE:
         raise InputError(message)
     return message if residual > _RESIDUAL_TO_WARN or gave_up else None

@@ -76,8 +76,8 @@ def local_exchange(
     log: lib.logger.Logger,
     level: int,
 ) -> Array:
-    """<p|v_x|q> over all orbitals."""
-    mol, terms, density = mf.mol, interaction.terms(), orbitals.density
+    """<p|v_x|q> over all orbitals. For an open shell it is that of the majority spin."""
+    mol, terms, density = mf.mol, interaction.terms(), 2 * orbitals.majority @ orbitals.majority.T
     if orbitals.occupied.shape[1] == 1 or not terms:
         # For two electrons, exchange only removes the self-interaction.
         hartree = (f * mf.get_j(mol, density, omega=omega or None) for f, omega in terms)
@@ -96,7 +96,7 @@ def _shell_fields(
     log: lib.logger.Logger,
 ) -> tuple[Array, Array]:
     """n_i and n_i u_i as [point, shell]; both are left zero where no basis function reaches."""
-    (points, weights), occupied = grid, orbitals.occupied
+    (points, weights), occupied = grid, orbitals.majority
     fitted = mol.nao > FIT_ABOVE and not mol.cart
     products = (FittedProducts if fitted else _ExactProducts)(mol, occupied, memory)
     sizes = [shell.size for shell in orbitals.shells if shell.electrons]

@@ -11,7 +11,7 @@ import pytest
 import atoms
 from pyscf_edft import EKS, InputError
 from pyscf_edft.cli.molecule import main
-from pyscf_edft.molecule.optimisation import campaign, relaxation, search
+from pyscf_edft.molecule.optimisation import excited, relaxation, search
 from tests.molecule.systems import hubbard, molecule, ring_hopping, run, solved
 
 
@@ -27,14 +27,14 @@ def calls(monkeypatch):
     class Calls(list):
         before = staticmethod(lambda: None)
 
-    seen, solve = Calls(), campaign.solve
+    seen, solve = Calls(), excited.solve
 
     def counted(setting, candidate, hold=False):
         seen.append(candidate)
         seen.before()
         return solve(setting, candidate, hold)
 
-    monkeypatch.setattr(campaign, "solve", counted)
+    monkeypatch.setattr(excited, "solve", counted)
     return seen
 
 

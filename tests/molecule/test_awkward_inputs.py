@@ -42,15 +42,15 @@ def test_fewer_orbitals_than_basis_functions():
     assert dec.e2_ground == pytest.approx(mf.MP2().run().e_corr, abs=1e-7)
 
 
-@pytest.mark.parametrize("kind", [scf.UHF, scf.GHF, dft.UKS, dft.GKS, scf.ROHF, dft.ROKS])
+@pytest.mark.parametrize("kind", [scf.UHF, scf.GHF, dft.UKS, dft.GKS])
 def test_other_kinds_of_scf_are_refused_at_construction(kind):
     with pytest.raises(InputError, match=r"run scf.RHF\(mol\) or dft.RKS\(mol\)"):
         kind(molecule("water")).DEC()
 
 
 def test_open_shells_and_cells_are_refused_at_construction():
-    with pytest.raises(InputError, match="open shell.*atoms.exact_ks"):
-        scf.RHF(molecule("Li", spin=1)).DECPT2()
+    with pytest.raises(InputError, match="open shell; run scf.ROHF"):
+        scf.hf.RHF(molecule("Li", spin=1)).DECPT2()
     cell = pbc_gto.M(atom="He", a=4 * np.eye(3), basis="6-31g", verbose=0)
     for mf in (pbc_scf.RHF(cell), pbc_scf.KRHF(cell)):
         with pytest.raises(InputError, match="periodic"):

@@ -130,7 +130,7 @@ def test_a_basis_brings_its_core_potential(file, capsys):
         (["--basis", "cc-pvdx"], "unknown basis"),
         (["--basis", "6-31q"], "unknown basis"),
         (["--basis", __file__], "name of a basis"),
-        (["--charge", "1"], "9 electrons"),
+        (["--charge", "1", "--unpaired", "0"], "9 electrons"),
         (["--nstates", "0"], "nstates"),
         ([*QUICK, "--wfnsym", "E"], "unknown irrep of C2v"),
     ],

@@ -8,7 +8,8 @@ import atoms
 import model1d
 from model1d.orbitals import lowest_orbitals
 from pyscf_edft import DECPT2, InputError
-from pyscf_edft.ensemble import Ensemble, gok_weights
+from pyscf_edft.core.weights import gok_weights
+from pyscf_edft.ensemble import Ensemble
 
 
 def test_weights():

@@ -116,6 +116,11 @@ def _mean_field(source: Any) -> Any:
         mf = scf.RHF(mol)
     elif isinstance(mf, scf.uhf.UHF) and mol.spin == 0:
         mf = mf.to_rks() if isinstance(mf, scf.hf.KohnShamDFT) else mf.to_rhf()
+    if mol.spin or checks.has_two_spins(mf):
+        raise InputError(
+            "this is an open shell, and the inversion needs a closed one "
+            "(RHF or RKS with spin=0); for an atom, use atoms.invert"
+        )
     checks.require_supported(mf)
     # A correlated density has the full -1/r tail.
     if isinstance(mf, scf.hf.KohnShamDFT) and not isinstance(source, scf.hf.SCF):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, islice
@@ -12,11 +13,13 @@ from pyscf.data import nist
 
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.notation import Term
-from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome, solve
+from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome
+from pyscf_edft.molecule.optimisation.jobs import Runner
 from pyscf_edft.molecule.optimisation.setting import Setting
 
 _MARGIN = 1.0 / nist.HARTREE2EV  # by which a state may lie below its estimate
 _SKETCH_MARGIN = 0.2 / nist.HARTREE2EV  # and below its sketch
+_CORE = 1.5  # Hartree
 _SAME_STATE = 0.8  # the squared overlap of two states that are one
 
 Solved = tuple[Candidate, Outcome]
@@ -32,8 +35,10 @@ class Campaign:
         known: dict[str, Outcome],
         keep: Callable[[dict[str, Outcome]], None],
         log: lib.logger.Logger,
+        executor: Executor | None = None,
     ) -> None:
         self.setting, self.label, self.known, self.keep, self.log = setting, label, known, keep, log
+        self.executor, self._runner = executor, Runner(setting, executor)
 
     def lowest(self, candidates: Iterator[Candidate], count: int) -> list[Solved]:
         """Go on while a further candidate could still fall below the last of the lowest."""
@@ -43,51 +48,74 @@ class Campaign:
                 f"nstates={count}, but only {len(solved)} states of this spin and symmetry were "
                 "found; ask for fewer, or use a larger basis"
             )
-        for candidate in candidates:
+        waiting = next(candidates, None)
+        while True:
             solved.sort(key=lambda each: each[1].energy)
-            drops = [
-                each.estimate - outcome.energy
-                for each, outcome in solved
-                if not outcome.trouble and each.state is None
-            ]
-            if candidate.estimate - max([_MARGIN, *drops]) > solved[count - 1][1].energy:
-                break
-            if self._may_lie_below(candidate, solved[count - 1][1].energy):
-                solved = self._apart([*solved, (candidate, self._solve(candidate))])
-        return sorted(solved, key=lambda each: each[1].energy)[:count]
+            ceiling = solved[count - 1][1].energy
+            batch: list[Candidate] = []
+            drop = max(
+                (c.estimate - o.energy for c, o in solved if not o.trouble and self._is_usual(c)),
+                default=0.0,
+            )
+            # The estimates of core excitations are all far off together, and so are their sketches.
+            margin = _MARGIN + drop if ceiling > _CORE else max(_MARGIN, drop)
+            # One at a time lowers the ceiling soonest, but workers need many.
+            while waiting and waiting.estimate - margin <= ceiling and (self.executor or not batch):
+                batch.append(waiting)
+                waiting = next(candidates, None)
+            if not batch:
+                return solved[:count]
+            batch = self._screened(batch, ceiling) if ceiling < _CORE else batch
+            solved = self._apart([*solved, *zip(batch, self._solve(batch), strict=True)])
 
     def these(self, candidates: Sequence[Candidate]) -> list[Solved]:
         """Each of them, in the same order."""
-        return self._apart([(each, self._solve(each)) for each in candidates])
+        return self._apart([*zip(candidates, self._solve(candidates), strict=True)])
+
+    def _is_usual(self, candidate: Candidate) -> bool:
+        """Whether its estimate is of the kind that most have: not a closed shell's double."""
+        return candidate.state is None or not self.setting.ground.is_closed
 
     @cached_property
-    def _sketch(self) -> Setting:
-        return self.setting.sketch()
+    def _sketcher(self) -> Runner:
+        return Runner(self.setting.sketch(), self.executor)
 
-    def _may_lie_below(self, candidate: Candidate, ceiling: float) -> bool:
-        """A sketch settles this for most candidates, at a third of the cost."""
-        if (
-            candidate.state is None
-            and candidate.estimate < ceiling
-            or self.label(candidate) in self.known
-        ):
-            return True
-        sketch = _guarded(self._sketch, candidate)
-        self.log.info("%s: about %.1f eV", self.label(candidate), sketch.energy * nist.HARTREE2EV)
-        return bool(sketch.trouble or sketch.held) or sketch.energy < ceiling + _SKETCH_MARGIN
+    def _screened(self, candidates: list[Candidate], ceiling: float) -> list[Candidate]:
+        """Those that may lie below the ceiling. A sketch settles most, at a third of the cost."""
+        doubtful = [
+            each
+            for each in candidates
+            if (each.state is not None or each.estimate > ceiling)
+            and self.label(each) not in self.known
+        ]
+        above = []
+        for n, sketch in self._sketcher.run(doubtful) if doubtful else ():
+            self.log.info(
+                "%s: about %.1f eV", self.label(doubtful[n]), sketch.energy * nist.HARTREE2EV
+            )
+            if not (sketch.trouble or sketch.held) and sketch.energy > ceiling + _SKETCH_MARGIN:
+                above.append(doubtful[n])
+        return [each for each in candidates if each not in above]
 
-    def _solve(self, candidate: Candidate, hold: bool = False) -> Outcome:
-        label = self.label(candidate)
-        if label in self.known and not hold:
+    def _solve(self, candidates: Sequence[Candidate], hold: bool = False) -> list[Outcome]:
+        labels = [self.label(each) for each in candidates]
+        outcomes = {
+            label: self.known[label] for label in labels if label in self.known and not hold
+        }
+        for label in outcomes:
             self.log.note("%s: restored", label)
-            return self.known[label]
-        outcome = _guarded(self.setting, candidate, hold)
-        remark = outcome.trouble or f"converged in {outcome.cycles} cycles"
-        self.log.note("%s: %.4f eV, %s", label, outcome.energy * nist.HARTREE2EV, remark)
-        if not outcome.trouble:
-            self.known[label] = outcome
-            self.keep(self.known)
-        return outcome
+        missing = {k: c for k, c in zip(labels, candidates, strict=True) if k not in outcomes}
+        for n, outcome in self._runner.run([*missing.values()], hold):
+            label, remark = (
+                [*missing][n],
+                outcome.trouble or f"converged in {outcome.cycles} cycles",
+            )
+            self.log.note("%s: %.4f eV, %s", label, outcome.energy * nist.HARTREE2EV, remark)
+            outcomes[label] = outcome
+            if not outcome.trouble:
+                self.known[label] = outcome
+                self.keep(self.known)
+        return [outcomes[label] for label in labels]
 
     def _apart(self, solved: list[Solved]) -> list[Solved]:
         """Of two states that are one, the one that has strayed further is done again, held."""
@@ -95,7 +123,7 @@ class Campaign:
             if self._are_one(*(solved[n] for n in two)):
                 stray, other = sorted(two, key=lambda n: solved[n][1].likeness)
                 candidate = solved[stray][0]
-                solved[stray] = candidate, self._solve(candidate, hold=True)
+                solved[stray] = candidate, self._solve([candidate], hold=True)[0]
                 if self._are_one(solved[stray], solved[other]):
                     self.known.pop(self.label(candidate), None)
                     self.keep(self.known)
@@ -112,12 +140,3 @@ class Campaign:
         if self.label(one) == self.label(two):  # it was asked for twice
             return False
         return a.wave_function.likeness(b.wave_function, self.setting.duals) > _SAME_STATE
-
-
-def _guarded(setting: Setting, candidate: Candidate, hold: bool = False) -> Outcome:
-    """A state that fails must not take the others with it."""
-    try:
-        return solve(setting, candidate, hold)
-    except (ValueError, ArithmeticError, MemoryError) as error:
-        trouble = f"it failed ({error!r}), so its energy is only the first estimate"
-        return Outcome(candidate.estimate, candidate.estimate, trouble=trouble)

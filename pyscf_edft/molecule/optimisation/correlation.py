@@ -89,9 +89,9 @@ def second_order_matrix(
     used = states.vectors.any(axis=1)
     occupied = states.determinants.occupied[used]
     states = States(Determinants(occupied), states.vectors[used], states.singles)
-    # Active orbitals are full or empty as in the ground state, whose holes come first.
+    # The engine counts from a ground configuration. Any will do, so fill the first orbitals.
     electrons = occupied.sum(axis=1)
-    start = 2 * (np.arange(electrons.shape[1]) < electrons[0].sum() // 2)
+    start = np.clip(electrons[0].sum() - 2 * np.arange(electrons.shape[1]), 0, 2)
     reference = BareReference(hamiltonian, _one_shell_each(own, start))
     shells = range(own.active.start, own.active.stop)
     configurations = [tuple(zip(shells, (row - start).tolist(), strict=True)) for row in electrons]

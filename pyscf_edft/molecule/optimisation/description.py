@@ -7,31 +7,72 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyscf_edft.core.configurations import moved
+from pyscf_edft.core.configurations import moved, rank
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.notation import Term
+from pyscf_edft.engine.state_densities import Densities
 from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome
 from pyscf_edft.molecule.optimisation.setting import Setting
 from pyscf_edft.molecule.optimisation.singles import shell_weights
+from pyscf_edft.molecule.optimisation.wave_function import WaveFunction
 
 BRIGHT = 0.2  # an oscillator strength
 _NO_GAP = 0.02  # Hartree, between the orbitals of the LDA
 _LEAST_WEIGHT = 0.02
 
 
-def line_strength(setting: Setting, candidate: Candidate, outcome: Outcome) -> float:
-    """|<0|r|Ψ>|², summed over the partners and averaged over the axes."""
-    if outcome.wave_function is None:
+def densities(
+    setting: Setting,
+    ground: WaveFunction,
+    candidate: Candidate | None,
+    function: WaveFunction | None,
+) -> Densities:
+    """Over the ground state's frame. Without a candidate they are the ground state's own."""
+    if function is None:
+        raise InputError("this state failed, so it has no orbitals")
+    duals, size = setting.duals, setting.duals.shape[1]
+    transition, amplitudes = np.zeros((2, size, size))
+    if candidate is not None:
+        transition = (
+            duals.T @ function.transition_density(ground, setting.hamiltonian.overlap) @ duals
+        )
+        amplitudes = function.amplitudes(duals) if function.is_single else transition.T
+        frame = setting.ground.frame
+        if frame.symmetry is not None and setting.ground.is_closed:
+            # Relaxed one by one, the pairs of a state keep only part of its symmetry.
+            row = frame.symmetry.group.characters[candidate.irrep.name]
+            parts = (
+                x * (g @ (g @ transition.T).T)
+                for x, g in zip(row, frame.operations, strict=True)
+                if x
+            )
+            transition = row[0] / (row @ row) * sum(parts, np.zeros((size, size)))
+    return Densities(np.arange(size), duals.T @ function.density() @ duals, transition, amplitudes)
+
+
+def line_strength(
+    setting: Setting, ground: WaveFunction, candidate: Candidate, outcome: Outcome
+) -> float:
+    """|<0|r|Ψ>|², summed over Ψ's partners, and averaged over the axes and the ground state's."""
+    if outcome.wave_function is None or candidate.multiplicity != ground.state.multiplicity:
         return 0.0
-    hamiltonian = setting.hamiltonian
-    density = outcome.wave_function.transition_density(
-        setting.ground.frame.occupied, hamiltonian.overlap
+    frame, partners = setting.ground.frame, [ground]
+    if any(0 < each.electrons < 2 * each.size and each.size > 1 for each in frame.shells):
+        partners = [
+            ground.turned(frame.coefficients @ (g @ setting.duals.T)) for g in frame.rotations
+        ]
+    position = (
+        frame.coefficients.T
+        @ setting.hamiltonian.mol.intor_symmetric("int1e_r")
+        @ frame.coefficients
     )
-    dipole = np.tensordot(hamiltonian.mol.intor_symmetric("int1e_r"), density, 2)
-    if (symmetry := setting.ground.frame.symmetry) is not None:
-        # Relaxed one by one, the pairs of a state keep only part of its symmetry.
-        row = symmetry.group.characters[candidate.irrep.name]
-        dipole = row[0] / (row @ row) * row @ (symmetry.operations @ dipole)
-    return candidate.irrep.dimension * float(np.mean(dipole**2))
+    dipoles = [
+        np.tensordot(
+            position, densities(setting, each, candidate, outcome.wave_function).transition, 2
+        )
+        for each in partners
+    ]
+    return candidate.irrep.dimension * float(np.mean(np.square(dipoles)))
 
 
 def composition(
@@ -51,17 +92,23 @@ def composition(
     }
 
 
-def caution(setting: Setting, candidate: Candidate, outcome: Outcome) -> str:
+def caution(setting: Setting, candidate: Candidate, outcome: Outcome, strength: float) -> str:
     """A sentence for a state that failed, or is of a kind that comes out poorly; else empty."""
+    ground = setting.ground
     if outcome.trouble:
         return f"Not to be trusted: {outcome.trouble}."
     if outcome.held:
         return "It has no stationary orbitals of its own, and was held apart from another state."
-    frame = setting.ground.frame
-    if np.diff(np.sort(frame.energies))[setting.ground.pairs - 1] < _NO_GAP:
+    if ground.is_closed and np.diff(np.sort(ground.frame.energies))[ground.pairs - 1] < _NO_GAP:
         return "The ground state has almost no gap; errors of 0.6 eV are then common."
-    if candidate.state is not None and len(candidate.configuration) > 2:
-        return "The accuracy of a double excitation among more than two shells is not known."
-    if 2 * outcome.energy * line_strength(setting, candidate, outcome) > BRIGHT:
+    if rank(candidate.configuration) == 2 and (
+        len(candidate.configuration) > 2 or not ground.is_closed
+    ):
+        return "The accuracy of this kind of double excitation is not known."
+    if not ground.is_closed and candidate.state is not None:
+        unpaired = np.sum(candidate.state.configurations[0] == 1, axis=1).min()
+        if unpaired > max(2, candidate.multiplicity - 1):
+            return "Low-spin states of three or more open orbitals can be off by 0.5 eV or more."
+    if 2 * outcome.energy * strength > BRIGHT:
         return "Bright states are the least accurate kind, with about twice the usual error."
     return ""

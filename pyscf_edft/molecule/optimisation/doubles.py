@@ -16,15 +16,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pyscf_edft.core.configurations import is_possible, moved
-from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
+from pyscf_edft.engine.active_space import all_pairs
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.molecule.optimisation.configurations import candidate_of
 from pyscf_edft.molecule.optimisation.excited import Candidate
-from pyscf_edft.molecule.optimisation.filling import ActiveState
 from pyscf_edft.molecule.optimisation.ground import GUESS_EXCHANGE
 from pyscf_edft.molecule.optimisation.linear_response import LinearResponse
 from pyscf_edft.molecule.optimisation.singles import shell_weights
-from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 
 _ROOTS = 8  # of each irrep, whose moves are combined
@@ -67,24 +65,3 @@ def doubles(
     for each in multiplets:
         estimate = floor + _UNRELAXED * max(interaction, 0) + GUESS_EXCHANGE * (each.hx - least)
         yield candidate_of(catalogue, frame, each, estimate)
-
-
-def candidate_of(
-    catalogue: Catalogue, frame: AdaptedOrbitals, multiplet: Multiplet, estimate: float
-) -> Candidate:
-    """The partner that is even or odd under each mirror, and has the fewest configurations."""
-    determinants, vectors = multiplet.determinants, multiplet.vectors
-    if frame.symmetry is not None:
-        operators = ActiveSpace(catalogue.reference, [multiplet.configuration]).operators()
-        mirrors = determinants.transformed(
-            operators[diagonal_operations(frame.symmetry.standard_operations)]
-        )
-        probe = np.tensordot(2.0 ** np.arange(len(mirrors)), mirrors, 1)
-        vectors = vectors @ np.linalg.eigh(vectors.T @ probe @ vectors)[1]
-    partners = [
-        ActiveState(determinants, v * (abs(v) > 1e-8), multiplet.multiplicity) for v in vectors.T
-    ]
-    state = min(partners, key=lambda each: len(each.configurations[1]))
-    start = np.eye(len(frame.energies))[:, multiplet.orbitals]
-    term = multiplet.configuration, multiplet.multiplicity, multiplet.irrep, multiplet.copy
-    return Candidate(*term, estimate, start, state)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,8 +56,19 @@ def solve(setting: Setting, candidate: Candidate, hold: bool = False) -> Outcome
         relaxed = relax_configuration(setting, Start(candidate.state, candidate.start), hold)
         energies = _energies(setting, relaxed, candidate.state)[0]
         return _outcome(energies, [relaxed], candidate.state, np.ones(1))
+    state = ActiveState.of((1, 1), candidate.multiplicity)
+    outcome = _single(setting, pairs_of(setting, candidate), state, hold)
+    return replace(
+        outcome,
+        wave_function=outcome.wave_function and replace(outcome.wave_function, is_single=True),
+    )
+
+
+def pairs_of(setting: Setting, candidate: Candidate) -> Pairs:
+    """The pairs of a single excitation that take part."""
     pairs = natural_pairs(candidate.start, setting.hamiltonian.mirrors.classes, setting.among)
-    return _single(setting, pairs, ActiveState.of((1, 1), candidate.multiplicity), hold)
+    count = len(pairs) if setting.mix else 1
+    return Pairs(pairs.coefficients[:count], pairs.holes[:, :count], pairs.particles[:, :count])
 
 
 def _single(setting: Setting, pairs: Pairs, state: ActiveState, hold: bool) -> Outcome:

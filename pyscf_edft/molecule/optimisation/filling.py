@@ -11,6 +11,7 @@ Orbitals are ordered closed, active, empty. A tensor Γ stands for 1/2 sum Γ_tu
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -68,6 +69,22 @@ class Filling:
         transition = 2 * two_particle(state.determinants, state.vector[:, None])
         transition -= _determinant_tensor(spins, weights, 1.0, 1.0)
         return cls(closed, spins, weights, (1 - functional.xi) * _symmetrised(transition))
+
+    @classmethod
+    def even(cls, closed: int, electrons: Array) -> Filling:
+        """Open orbitals with these mean occupations, and the highest spin."""
+        majority = np.minimum(electrons, 1)
+        spins = np.array([[majority, electrons - majority]])
+        return cls(closed, spins, np.ones(1), np.zeros((len(electrons),) * 4))
+
+    @classmethod
+    def mixed(cls, parts: Sequence[Filling], shares: Array) -> Filling:
+        """An ensemble of fillings of the same orbitals."""
+        spins = np.concatenate([each.spins for each in parts])
+        weights = np.concatenate([s * each.weights for s, each in zip(shares, parts, strict=True)])
+        spins, which = np.unique(spins, axis=0, return_inverse=True)
+        transition = np.tensordot(shares, [each.transition for each in parts], 1)
+        return cls(parts[0].closed, spins, np.bincount(which.ravel(), weights), transition)
 
     @classmethod
     def _double_from_triplet(cls, closed: int, xi: float) -> Filling:

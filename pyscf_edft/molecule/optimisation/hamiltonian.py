@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -67,7 +67,9 @@ class Hamiltonian:
         share = Interaction.nonlocal_in(ks)
         self.repulsions = [Repulsion(self._integrals(0.0), 1.0, share.full)]
         if share.long_range:
-            self.repulsions.append(Repulsion(self._integrals(share.omega), 0.0, share.long_range))
+            self.repulsions.append(
+                Repulsion(self._integrals(share.omega), 0.0, share.long_range, share.omega)
+            )
         frame = np.eye(3) if orbitals.symmetry is None else orbitals.symmetry.frame
         self._points = {
             fineness: (*oriented_points(self.mol, frame, self.mirrors.centre, level), frame)
@@ -81,7 +83,15 @@ class Hamiltonian:
         self._grids: dict[tuple[Fineness, int], XCGrid] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_grids": {}}
+        """Without the mean field, whose class may not pickle, and without what can be rebuilt."""
+        ks = dft.rks.RKS(self.mol, xc=self.ks.xc)
+        ks.nlc, ks._numint, ks.nlcgrids = self.ks.nlc, self.ks._numint, self.ks.nlcgrids
+        return vars(self) | {
+            "_grids": {},
+            "mf": None,
+            "ks": ks,
+            "source": replace(self.source, eri=None),
+        }
 
     @property
     def integrals(self) -> Integrals:

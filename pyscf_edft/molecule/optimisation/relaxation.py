@@ -11,10 +11,9 @@ from pyscf_edft.molecule.optimisation.setting import Setting
 from pyscf_edft.molecule.optimisation.solver import Problem, Solution, relax
 from pyscf_edft.molecule.optimisation.starts import Start, problem_for
 
-_LEAST_LIKENESS = 0.4  # an active orbital that keeps less of its start has become another
+LEAST_LIKENESS = 0.4  # an active orbital that keeps less of its start has become another
 _MOST_HELD = 4  # directions of escape that are closed, one after the other
 _LEAST_ESCAPE = 0.2  # an amplitude
-_SHORT_STEP, _OFTEN = 0.1, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Relaxed:
 
     @property
     def is_sound(self) -> bool:
-        return self.solution.converged and self.likeness > _LEAST_LIKENESS
+        return self.solution.converged and self.likeness > LEAST_LIKENESS
 
 
 def relax_configuration(setting: Setting, start: Start, hold: bool = False) -> Relaxed:
@@ -53,7 +52,7 @@ def relax_configuration(setting: Setting, start: Start, hold: bool = False) -> R
 def _attempt(setting: Setting, start: Start, earlier: int = 0, careful: bool = False) -> Relaxed:
     problem, tactic = problem_for(setting.hamiltonian, setting.ground, start), setting.tactic
     if careful:
-        tactic = replace(tactic, longest_step=_SHORT_STEP, renewal=_OFTEN)
+        tactic = tactic.careful()
     solution = relax(setting.hamiltonian, problem, tactic)
     active = setting.duals.T @ solution.orbitals[:, problem.filling.active]
     # An orbital that the state leaves empty is free to turn with all the other empty ones.
@@ -64,9 +63,10 @@ def _attempt(setting: Setting, start: Start, earlier: int = 0, careful: bool = F
 
 def _escape(setting: Setting, start: Array, active: Array) -> tuple[int, Array] | None:
     """The active orbital that has moved most among its like, and where to; None if none has."""
-    is_empty = np.arange(len(start))[:, None] >= setting.ground.pairs
-    was_empty = np.sum(is_empty * start**2, axis=0) > 0.5
-    moves = (is_empty == was_empty) * (active - start @ (start.T @ active))
+    filling = setting.ground.frame.filling
+    moves = (filling[:, None] == filling[abs(start).argmax(axis=0)]) * (
+        active - start @ (start.T @ active)
+    )
     sizes = np.linalg.norm(moves, axis=0)
     worst = int(sizes.argmax())
     return (worst, moves[:, worst] / sizes[worst]) if sizes[worst] > _LEAST_ESCAPE else None

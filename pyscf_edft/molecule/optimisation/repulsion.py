@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from pyscf import scf
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.memory import has_room
@@ -39,6 +40,7 @@ class Repulsion:
     integrals: Integrals
     hartree: float
     exchange: float
+    omega: float = 0.0
 
 
 class ExactIntegrals:
@@ -46,6 +48,16 @@ class ExactIntegrals:
 
     def __init__(self, mf: Any, omega: float) -> None:
         self.mf, self.omega = mf, omega or None
+
+    def __getstate__(self) -> dict[str, Any]:
+        if "with_df" in vars(self.mf):
+            raise TypeError(
+                "seminumerical exchange and a fitted J alone stay with their mean field"
+            )
+        return {"mol": self.mf.mol, "omega": self.omega}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.mf, self.omega = scf.hf.RHF(state["mol"]), state["omega"]
 
     def gradient(self, occupied: Array, filling: Filling, hartree: float, exchange: float) -> Array:
         n, active = filling.occupations, occupied[:, filling.active]
@@ -76,6 +88,17 @@ class ExactIntegrals:
         return potentials
 
 
+def pull_of(factors: Array, filling: Filling, hartree: float, exchange: float) -> Array:
+    """∂E/∂B for fitted integrals' factors B[L, p, q] among the occupied orbitals."""
+    n, active = filling.occupations, filling.active
+    pull = -exchange / 2 * np.outer(n, n) * factors
+    np.einsum("Lpp->Lp", pull)[...] += hartree * np.outer(factors.diagonal(0, 1, 2) @ n, n)
+    pull[:, active, active] += np.tensordot(
+        factors[:, active, active], filling.cumulant(hartree, exchange), 2
+    )
+    return pull
+
+
 class FittedIntegrals:
     """(μν|κλ) = sum_L B[L, μ, ν] B[L, κ, λ]. B is kept unpacked, if there is room for it."""
 
@@ -99,14 +122,11 @@ class FittedIntegrals:
             yield from self._kept or blocks
 
     def gradient(self, occupied: Array, filling: Filling, hartree: float, exchange: float) -> Array:
-        n, active = filling.occupations, filling.active
-        cumulant, gradient = filling.cumulant(hartree, exchange), np.zeros(occupied.shape[::-1])
+        count, gradient = occupied.shape[1], np.zeros(occupied.shape[::-1])
         for half in self._halves(occupied):
-            whole = (half.reshape(-1, len(occupied)) @ occupied).reshape(len(half), len(n), -1)
-            pull = -exchange / 2 * np.outer(n, n) * whole
-            np.einsum("Lpp->Lp", pull)[...] += hartree * np.outer(whole.diagonal(0, 1, 2) @ n, n)
-            pull[:, active, active] += np.tensordot(whole[:, active, active], cumulant, 2)
-            gradient += 2 * pull.reshape(-1, len(n)).T @ half.reshape(-1, len(occupied))
+            rows = half.reshape(-1, len(occupied))
+            pull = pull_of((rows @ occupied).reshape(-1, count, count), filling, hartree, exchange)
+            gradient += 2 * pull.reshape(-1, count).T @ rows
         return gradient.T
 
     def fields(self, orbitals: Array, occupations: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pyscf_edft.core.notation import Term
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.molecule.optimisation import doubles
+from pyscf_edft.molecule.optimisation.configurations import candidate_of, in_order, of_open_shell
 from pyscf_edft.molecule.optimisation.excited import Candidate
 from pyscf_edft.molecule.optimisation.linear_response import LinearResponse
 from pyscf_edft.molecule.optimisation.pair_symmetry import PairSymmetry
@@ -30,12 +31,16 @@ _BEYOND = 0.4  # and at least so far above one that is asked for
 class Search:
     """`catalogue` is over the ground state's frame, and `with_df` fits the first estimates."""
 
-    def __init__(self, setting: Setting, catalogue: Catalogue, with_df: Any) -> None:
+    def __init__(
+        self, setting: Setting, catalogue: Catalogue, with_df: Any, needs_hole: bool = False
+    ) -> None:
+        """`needs_hole` keeps to the states with a hole in the one full shell that is free."""
+        self._needs_hole = needs_hole
         self.setting, self.catalogue, self.with_df = setting, catalogue, with_df
         reference, free = catalogue.reference, catalogue.free
         energies, is_full = reference.shell_energies, reference.shell_electrons > 0
         allowed = np.outer(free & is_full, free & ~is_full)
-        if not allowed.any():
+        if not allowed.any() and setting.ground.is_closed:
             raise InputError("there are no virtual orbitals to excite into; freeze less")
         self._gaps = np.where(allowed, energies - energies[:, None], np.inf)
         self._last: tuple[Mask, LinearResponse] | None = None
@@ -45,6 +50,10 @@ class Search:
 
     def ascending(self, wanted: Callable[[Term], bool], needed: int) -> Iterator[Candidate]:
         """The wanted states, in the order of their estimates. At least `needed` will be taken."""
+        if not self.setting.ground.is_closed:
+            full = self.catalogue.reference.full_shells
+            hole = int(full[self.catalogue.free[full]][0]) if self._needs_hole else None
+            return of_open_shell(self.catalogue, self.setting.ground.frame, wanted, hole)
 
         def multiplicities(irrep: Irrep) -> list[int]:
             return [m for m in (1, 3) if wanted(Candidate(GROUND, m, irrep, 0, 0.0, np.zeros(0)))]
@@ -69,8 +78,8 @@ class Search:
         frame = self.setting.ground.frame
         found = []
         for each in multiplets:
-            if rank(each.configuration) != 1:
-                found.append(doubles.candidate_of(self.catalogue, frame, each, each.ks))
+            if rank(each.configuration) != 1 or not self.setting.ground.is_closed:
+                found.append(candidate_of(self.catalogue, frame, each, each.ks))
                 continue
             (hole, _), (particle, _) = each.configuration
             window = self._window(self._gaps[hole, particle], hole)
@@ -111,15 +120,6 @@ class Search:
     def _doubles(
         self, response: LinearResponse, wanted: Callable[[Term], bool]
     ) -> Iterator[Candidate]:
-        """A configuration is built only when nothing that is waiting lies below its floor."""
-        waiting: list[tuple[float, int, Candidate]] = []
-        serial, seen = count(), set()
-        for floor, one, two in doubles.pairs_of_moves(response):
-            while waiting and waiting[0][0] <= floor:
-                yield heapq.heappop(waiting)[2]
-            for each in doubles.doubles(self.catalogue, self.setting.ground.frame, floor, one, two):
-                key = each.configuration, each.multiplicity, each.irrep, each.copy
-                if wanted(each) and key not in seen:
-                    seen.add(key)
-                    heapq.heappush(waiting, (each.estimate, next(serial), each))
-        yield from (each for _, _, each in sorted(waiting))
+        build = partial(doubles.doubles, self.catalogue, self.setting.ground.frame)
+        moves = doubles.pairs_of_moves(response)
+        return in_order(((each[0], partial(build, *each)) for each in moves), wanted)

@@ -11,7 +11,7 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.engine.amplitudes import States
 from pyscf_edft.molecule.optimisation.correlation import Semicanonical, second_order_matrix
 from pyscf_edft.molecule.optimisation.filling import ActiveState
-from pyscf_edft.molecule.optimisation.ground import CLOSED_SHELL, GroundState
+from pyscf_edft.molecule.optimisation.ground import GroundState
 from pyscf_edft.molecule.optimisation.hamiltonian import Hamiltonian
 from pyscf_edft.molecule.optimisation.solver import Problem, Tactic
 
@@ -24,6 +24,7 @@ class Setting:
     ground: GroundState
     tactic: Tactic
     frozen: Array  # the orbitals that second order leaves out, over the basis
+    mix: bool = True  # False keeps only the leading pair of a single excitation
 
     @property
     def pt2(self) -> float:
@@ -45,8 +46,15 @@ class Setting:
         """The ground state's E2; zero if the functional has no share of it."""
         if not self.pt2:
             return 0.0
-        problem, orbitals = self.ground.problem, self.ground.frame.coefficients
-        return self.e2(self.semicanonical(problem, orbitals, self.ground_fock), CLOSED_SHELL)
+        ground = self.ground
+        if ground.is_closed:
+            orbitals, fock = ground.frame.coefficients, self.ground_fock
+        else:
+            orbitals, fock = (
+                ground.solution.orbitals,
+                self.fock(ground.problem, ground.solution.orbitals),
+            )
+        return self.e2(self.semicanonical(ground.problem, orbitals, fock), ground.state)
 
     @property
     def e_ground(self) -> float:

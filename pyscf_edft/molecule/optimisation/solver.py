@@ -24,7 +24,8 @@ _SOFT = 0.3  # Hartree: a rotation with less curvature is held at first
 _FLAT = 0.03  # a smaller curvature counts as this
 _RELEASE = 1e-3  # Hartree: the energy still to be gained when the soft rotations are let go
 _COARSE = 1e-6  # and when the coarse grid is first corrected by the fine one
-_CALIBRATED = 5e-3  # radians: how far that correction holds
+_CALIBRATED = 2500  # radians² over the tolerance: how far that correction holds
+_FURTHER = 15  # steps, for a tighter tolerance
 _CALIBRATION: tuple[Fineness, Fineness] = "fine", "coarse"
 _HISTORY = 12
 
@@ -48,7 +49,12 @@ class Tactic:
     max_cycle: int
     longest_step: float = 0.3  # in radians
     renewal: int = 15  # the number of steps after which the curvature is modelled anew
+    flat: float = _FLAT
     is_sketch: bool = False  # whether the rough grid will do
+
+    def careful(self) -> Tactic:
+        """For a second attempt."""
+        return replace(self, longest_step=0.1, renewal=5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +66,25 @@ class Solution:
     multipliers: Array = field(default_factory=lambda: np.zeros(0))  # of the constraints
 
 
-def relax(hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic) -> Solution:
-    """The stationary point next to the start."""
-    search, tolerance, most = (
-        _Search(hamiltonian, problem, tactic),
-        tactic.conv_tol,
-        tactic.max_cycle,
-    )
+def relax(
+    hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic, then: float | None = None
+) -> Solution:
+    """The stationary point next to the start.
+
+    Once it has converged, a few more steps try for the tolerance `then`, which a flat rotation
+    may not allow.
+    """
+    search, most = _Search(hamiltonian, problem, tactic), tactic.max_cycle
     if problem.filling.spins.shape[2]:
         search.run(_RELEASE, "rough", min(6, most // 4), hold_soft=True)
         search.renew()
-    if tactic.is_sketch or not hamiltonian.semi_local.size:
-        converged = search.run(tolerance, "rough", most, is_last=True)
-        return replace(search.best, converged=converged, cycles=search.cycles)
-    converged = False
-    search.run(max(_COARSE, tolerance), "coarse", most - 1)
-    while search.cycles < most and not converged:
-        search.calibrate()
-        converged = search.run(tolerance, "coarse", most, is_last=True) and search.is_calibrated()
-    return replace(search.best, converged=converged, cycles=search.cycles)
+    if hamiltonian.semi_local.size and not tactic.is_sketch:
+        search.run(max(_COARSE, tactic.conv_tol), "coarse", most - 1)
+    converged = search.finish(tactic.conv_tol, most)
+    best = search.best
+    if converged and then is not None and search.finish(then, search.cycles + _FURTHER):
+        best = search.best
+    return replace(best, converged=converged, cycles=search.cycles)
 
 
 def rotated(orbitals: Array, rotation: Array) -> Array:
@@ -101,7 +107,7 @@ def rotation_gradient(orbitals: Array, derivative: Array) -> Array:
 class _Search:
     def __init__(self, hamiltonian: Hamiltonian, problem: Problem, tactic: Tactic) -> None:
         self.hamiltonian, self.problem, self.tactic = hamiltonian, problem, tactic
-        self.orbitals, self.cycles, self.free = problem.orbitals, 0, _free_rotations(problem)
+        self.orbitals, self.cycles, self.free = problem.orbitals, 0, free_rotations(problem)
         self.best = Solution(self.orbitals, np.nan, False, 0)
         self.history: list[tuple[Array, Array]] = []  # steps, and how each changed the residual
         self.anchor = self.orbitals[:, : problem.filling.active.stop]
@@ -125,9 +131,21 @@ class _Search:
         )
         self.anchor, self.defect = occupied, Evaluation(e_fine - e_coarse, fine - coarse)
 
-    def is_calibrated(self) -> bool:
+    def finish(self, tolerance: float, most: int) -> bool:
+        """Converge on the fine grid, calibrating again whenever the orbitals have strayed."""
+        if self.tactic.is_sketch or not self.hamiltonian.semi_local.size:
+            return self.run(tolerance, "rough", most, is_last=True)
+        while self.cycles < most:
+            if not self._is_calibrated(tolerance):
+                self.calibrate()
+            if self.run(tolerance, "coarse", most, is_last=True) and self._is_calibrated(tolerance):
+                return True
+        return False
+
+    def _is_calibrated(self, tolerance: float) -> bool:
         moved = self.orbitals[:, : self.anchor.shape[1]] - self.anchor
-        return bool(np.vdot(moved, self.hamiltonian.overlap @ moved) < _CALIBRATED**2)
+        distance = np.vdot(moved, self.hamiltonian.overlap @ moved)
+        return bool(self.defect.gradient.any() and distance < _CALIBRATED * tolerance)
 
     def run(
         self,
@@ -141,7 +159,7 @@ class _Search:
 
         def inverse(values: Array, is_stiff: bool) -> Array:
             signs = values > _SOFT if hold_soft and not is_stiff else np.where(values < 0, -1, 1)
-            return signs / np.maximum(abs(values), _FLAT)
+            return signs / np.maximum(abs(values), self.tactic.flat)
 
         last = None
         while self.cycles < most:
@@ -152,9 +170,13 @@ class _Search:
                 self.history = [*self.history[1 - _HISTORY :], (last[0], residual - last[1])]
             measured = self._measured(residual, inverse)
             is_done = measured @ measured < tolerance and np.all(abs(errors) < np.sqrt(tolerance))
-            if is_done and is_last:
-                return True
             step = self._step(residual, measured, normals, errors, inverse)
+            if is_done and is_last:
+                gain = float(np.vdot(residual, step)) / 2
+                self.best = replace(
+                    self.best, energy=self.best.energy + np.clip(gain, -tolerance, tolerance)
+                )
+                return True
             self.orbitals, last = rotated(self.orbitals, step), (step, residual)
             if is_done:
                 return True
@@ -208,7 +230,7 @@ class _Search:
         step -= self.free * self.curvature.apply(residual, inverse)
         if len(normals):
             responses = self.free.ravel() * [
-                self.curvature.apply(each.reshape(step.shape), _signed_inverse).ravel()
+                self.curvature.apply(each.reshape(step.shape), signed_inverse).ravel()
                 for each in normals
             ]
             forces = _solved(normals @ responses.T, errors + normals @ step.ravel())
@@ -216,7 +238,8 @@ class _Search:
         return step / max(1.0, float(np.linalg.norm(step, 2)) / self.tactic.longest_step)
 
 
-def _signed_inverse(values: Array, is_stiff: bool) -> Array:
+def signed_inverse(values: Array, is_stiff: bool) -> Array:
+    """One over the curvatures, with the flat ones stiffened."""
     return np.where(values < 0, -1, 1) / np.maximum(abs(values), _FLAT)
 
 
@@ -227,7 +250,7 @@ def _solved(matrix: Array, right: Array) -> Array:
     return vectors[:, kept] @ (right @ vectors[:, kept] / values[kept])
 
 
-def _free_rotations(problem: Problem) -> Mask:
+def free_rotations(problem: Problem) -> Mask:
     """Those within a parity class that can change the energy, as [p, occupied q]."""
     filling, classes = problem.filling, problem.classes
     count, spins = filling.active.stop, filling.spins.reshape(2 * len(filling.weights), -1)

@@ -67,7 +67,11 @@ def problem_for(hamiltonian: Hamiltonian, ground: GroundState, start: Start) -> 
     filling = Filling.of(state, hamiltonian.mol.nelectron, hamiltonian.functional)
     duals = hamiltonian.overlap @ frame
     constraints: list[Constraint] = [Orthogonal(filling.closed + t, duals @ v) for t, v in avoided]
-    if state.multiplicity == 1 and state.configurations[0].tolist() == [[1, 1]]:
+    if (
+        ground.is_closed
+        and state.multiplicity == 1
+        and state.configurations[0].tolist() == [[1, 1]]
+    ):
         constraints.append(Unmixed(filling.closed, duals[:, :count]))
     tethers = [
         start.tether

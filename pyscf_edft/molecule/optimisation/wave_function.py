@@ -5,12 +5,15 @@ Elements between determinants of different orbitals follow P.-O. Löwdin, Phys. 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.molecule.optimisation.filling import ActiveState
+
+_COLLAPSED = 1e-6  # keeps the density finite for a state that has become the ground state
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +28,7 @@ class WaveFunction:
 
     state: ActiveState
     components: tuple[Component, ...]
-
-    @property
-    def is_single(self) -> bool:
-        """Whether each component is a hole and a particle."""
-        return self.state.configurations[0].tolist() == [[1, 1]]
+    is_single: bool = False  # whether each is a hole and a particle in a closed shell
 
     def amplitudes(self, duals: Array) -> Array:
         """sum_k c_k h_k l_k^T of a single excitation, over the orbitals with these duals."""
@@ -41,11 +40,16 @@ class WaveFunction:
         if self.is_single and other.is_single:
             first, second = self.amplitudes(duals), other.amplitudes(duals)
             return float(np.vdot(first, second) ** 2 / np.sum(first**2) / np.sum(second**2))
-        if self.state.vector.shape != other.state.vector.shape:
+        if self.state.determinants.occupied.shape != other.state.determinants.occupied.shape:
             return 0.0
         # Two states of one density differ only in how their electrons are coupled.
         moved = np.sum((duals.T @ (self.density() - other.density()) @ duals) ** 2)
         return float(np.exp(-moved) * (self.state.vector @ other.state.vector) ** 2)
+
+    def turned(self, operator: Array) -> WaveFunction:
+        """After an operator over the basis has acted on every orbital."""
+        components = (replace(each, orbitals=operator @ each.orbitals) for each in self.components)
+        return replace(self, components=tuple(components))
 
     def density(self) -> Array:
         """Over the basis, both spins together: the components' own, by their weights."""
@@ -55,39 +59,38 @@ class WaveFunction:
         parts = [c.coefficient**2 * (c.orbitals * filling) @ c.orbitals.T for c in self.components]
         return np.sum(parts, axis=0)
 
-    def transition_density(self, occupied: Array, overlap: Array) -> Array:
-        """<Ψ|μ† ν|0> over the basis, from the closed shell `occupied`, both spins together.
+    def transition_density(self, ground: WaveFunction, overlap: Array) -> Array:
+        """<Ψ|μ† ν|0> over the basis, both spins together.
 
         The two states overlap a little. They are first made orthogonal, by Löwdin's symmetric
         rule, so that the density holds no charge and its dipole has no origin.
         """
         matrix, shared = np.zeros_like(overlap), 0.0
-        for each in self.components if self.state.multiplicity == 1 else ():
-            own, own_overlap = _from_closed_shell(self.state, each.orbitals, occupied, overlap)
+        for each in self.components if self.state.multiplicity == ground.state.multiplicity else ():
+            own, own_overlap = np.zeros_like(overlap), 0.0
+            kets = ground._determinants(ground.components[0])
+            for (a, bra), (b, ket) in product(self._determinants(each), kets):
+                (alpha, s_alpha), (beta, s_beta) = map(_one_spin, bra, ket, [overlap] * 2)
+                own += a * b * (alpha * s_beta + beta * s_alpha)
+                own_overlap += a * b * s_alpha * s_beta
             sign = 1.0
             if self.is_single:  # the coefficient is that of moving an electron from h to l
                 hole, particle = (overlap @ each.orbitals[:, -2:]).T
                 sign = np.sign(particle @ own @ hole)
             matrix += sign * each.coefficient * own
             shared += sign * each.coefficient * own_overlap
-        mean = (self.density() + 2 * occupied @ occupied.T) / 2
-        return (matrix - shared * mean) / (1 - shared**2)
+        mean = (self.density() + ground.density()) / 2
+        return (matrix - shared * mean) / max(1 - shared**2, _COLLAPSED)
 
-
-def _from_closed_shell(
-    state: ActiveState, orbitals: Array, occupied: Array, overlap: Array
-) -> tuple[Array, float]:
-    """The transition density and the overlap."""
-    closed = np.ones(orbitals.shape[1] - state.determinants.norb, bool)
-    matrix, total = np.zeros_like(overlap), 0.0
-    for coefficient, spins in zip(state.vector, state.determinants.occupied, strict=True):
-        if coefficient:
-            (alpha, s_alpha), (beta, s_beta) = (
-                _one_spin(orbitals[:, np.append(closed, each)], occupied, overlap) for each in spins
-            )
-            matrix += coefficient * (alpha * s_beta + beta * s_alpha)
-            total += coefficient * s_alpha * s_beta
-    return matrix, total
+    def _determinants(self, component: Component) -> list[tuple[float, list[Array]]]:
+        """Each coefficient, with the occupied orbitals of either spin."""
+        state, orbitals = self.state, component.orbitals
+        closed = np.ones(orbitals.shape[1] - state.determinants.norb, bool)
+        return [
+            (coefficient, [orbitals[:, np.append(closed, each)] for each in spins])
+            for coefficient, spins in zip(state.vector, state.determinants.occupied, strict=True)
+            if coefficient
+        ]
 
 
 def _one_spin(bra: Array, ket: Array, overlap: Array) -> tuple[Array, float]:

@@ -93,10 +93,7 @@ class XCGrid:
         for some, basis, values in self._values(occupied) if self.size else ():
             own, potentials = self.potentials(some, values, filling)
             energy += own
-            images = np.empty_like(values)
-            _act(potentials[0], values[:, : filling.closed], images[:, : filling.closed])
-            for t, potential in enumerate(potentials[1:], start=filling.closed):
-                _act(potential, values[:, t : t + 1], images[:, t : t + 1])
+            images = act(potentials, values, filling)
             gradient += 2 * (images @ basis.swapaxes(1, 2)).sum(axis=0).T
         return energy, gradient
 
@@ -134,8 +131,16 @@ class XCGrid:
         return ((some, basis, rows @ basis) for some, basis in self.blocks())
 
 
+def act(potentials: Array, values: Array, filling: Filling) -> Array:
+    """Each potential on its orbitals, to be contracted with the basis and its slopes."""
+    images = np.empty_like(values)
+    _act(potentials[0], values[:, : filling.closed], images[:, : filling.closed])
+    for t, potential in enumerate(potentials[1:], start=filling.closed):
+        _act(potential, values[:, t : t + 1], images[:, t : t + 1])
+    return images
+
+
 def _act(potential: Array, values: Array, images: Array) -> None:
-    """Write the potential's action on orbitals, to be contracted with the basis and its slopes."""
     np.einsum("xg,xpg->pg", potential[:4], values, out=images[0])
     np.multiply(potential[1:4, None], values[0], out=images[1:])
     if len(potential) == 5:

@@ -27,12 +27,15 @@ class Nuclei:
     weights: Array
 
     @classmethod
-    def of(cls, mol: gto.Mole) -> Nuclei:
+    def of(cls, mol: gto.Mole, marked: int | None = None) -> Nuclei:
+        """The atom `marked` is of a kind of its own."""
+
         def entry(table: dict[str, object], atom: int) -> str:
             return repr(table.get(mol.atom_symbol(atom), table.get(mol.atom_pure_symbol(atom))))
 
         descriptions = [
             f"{mol.atom_charge(atom)} {entry(mol._basis, atom)} {entry(mol._ecp, atom)}"
+            + "*" * (atom == marked)
             for atom in range(mol.natm)
         ]
         weights = mol.atom_charges() + 0.5  # ghost atoms count too

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 from pyscf import gto, lib, scf
+from scipy.linalg import block_diag, expm
 from scipy.sparse import csr_array
+from scipy.spatial.transform import Rotation
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.core.errors import InputError
@@ -35,6 +37,13 @@ class Canonical:
     coefficients: Array
     energies: Array
     occupied: Mask
+    electrons: Array | None = None  # in each orbital, for an open shell
+    marked: int | None = None  # an atom that is to count as unlike all others
+
+    @property
+    def filling(self) -> Array:
+        """The electrons in each orbital."""
+        return 2.0 * self.occupied if self.electrons is None else self.electrons
 
     @classmethod
     def of(cls, mf: Any, mol: gto.Mole) -> Canonical:
@@ -56,14 +65,25 @@ class AdaptedOrbitals:
 
     @property
     def occupied(self) -> Array:
-        return self.coefficients[:, : sum(shell.electrons for shell in self.shells) // 2]
+        return self.coefficients[:, : np.count_nonzero(self.filling)]
+
+    @property
+    def filling(self) -> Array:
+        """The mean number of electrons in each orbital."""
+        return np.array(
+            [shell.electrons / shell.size for shell in self.shells for _ in range(shell.size)]
+        )
+
+    @property
+    def majority(self) -> Array:
+        """The occupied orbitals, each times the root of its share of the majority spin."""
+        return self.occupied * np.sqrt(np.minimum(self.filling[self.filling > 0], 1))
 
     @property
     def density(self) -> Array:
         """Over the basis, tagged as PySCF's own are, which speeds up what is built from it."""
-        occupied = self.occupied
-        filling = np.full(occupied.shape[1], 2.0)
-        return lib.tag_array(2 * occupied @ occupied.T, mo_coeff=occupied, mo_occ=filling)
+        occupied, filling = self.occupied, self.filling[self.filling > 0]
+        return lib.tag_array(occupied * filling @ occupied.T, mo_coeff=occupied, mo_occ=filling)
 
     @property
     def energies(self) -> Array:
@@ -76,6 +96,20 @@ class AdaptedOrbitals:
         places = np.nonzero(shell_of[:, None] == shell_of)
         values = np.hstack([each.reshape(len(each), -1) for each in self.representations])
         return [csr_array((row, places)) for row in values]
+
+    @cached_property
+    def rotations(self) -> list[Any]:
+        """`operations`; but for an atom those of an icosahedron, which average up to D terms."""
+        if not isinstance(self.group, RotationGroup):
+            return self.operations
+        found = []
+        for vector in Rotation.create_group("I").as_rotvec():
+            blocks = {
+                len(each[0]): expm(np.tensordot(vector, each[:3], 1))
+                for each in {len(r[0]): r for r in self.representations}.values()
+            }
+            found.append(csr_array(block_diag(*(blocks[shell.size] for shell in self.shells))))
+        return found
 
     def matrix(self, over_basis: Array) -> Array:
         """A totally symmetric operator over the orbitals."""
@@ -91,17 +125,31 @@ def adapt(given: Canonical, hcore: Array) -> AdaptedOrbitals:
     mol, coefficients = given.mol, given.coefficients
     if mol.natm == 0:
         return _by_degeneracy(given)
-    nuclei = geometry.Nuclei.of(mol)
-    field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
-    field -= np.mean(field.diagonal()) * np.eye(len(field))  # its origin does not matter
+    nuclei, field = geometry.Nuclei.of(mol, given.marked), external_field(mol, coefficients, hcore)
     if mol.natm == 1:
         return _of_atom(given, field, nuclei)
     return _by_point_group(given, field, PointSymmetry(nuclei, geometry.operations_of(nuclei)))
 
 
+def external_field(mol: gto.Mole, coefficients: Array, hcore: Array) -> Array:
+    """What the core Hamiltonian has beyond the nuclei, over these orbitals."""
+    field = coefficients.T @ (hcore - scf.hf.get_hcore(mol)) @ coefficients
+    return field - np.mean(field.diagonal()) * np.eye(len(field))  # its origin does not matter
+
+
+def keeps_field(field: Array, operation: Array) -> bool:
+    return bool(
+        abs(operation @ field - field @ operation).max()
+        < _FIELD_TOLERANCE * abs(field).max() + 1e-8
+    )
+
+
 def _by_degeneracy(given: Canonical) -> AdaptedOrbitals:
     coefficients, energies, occupied = given.coefficients, given.energies, given.occupied
-    if abs(energies[occupied, None] - energies[~occupied]).min() < shells.DEGENERATE:
+    if (
+        given.electrons is None
+        and abs(energies[occupied, None] - energies[~occupied]).min() < shells.DEGENERATE
+    ):
         raise _partly_filled("highest")
     sites = (coefficients.T * np.arange(len(coefficients))) @ coefficients
 
@@ -118,7 +166,8 @@ def _of_atom(given: Canonical, field: Array, nuclei: geometry.Nuclei) -> Adapted
         position = coefficients.T @ mol.intor("int1e_r") @ coefficients
     momenta, vectors = shells.angular_momenta(generators)
     counts = np.bincount(momenta, np.sum(vectors[given.occupied] ** 2, axis=0))
-    _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
+    if given.electrons is None:
+        _require_full_shells((L_LETTERS[l], count, 2 * l + 1) for l, count in enumerate(counts))
 
     def levels(space: Mask) -> Iterable[Level]:
         return shells.atomic_levels(_within(generators, space), given.energies[space])
@@ -137,7 +186,7 @@ def _within(matrices: Array, space: Mask) -> Array:
 def _partly_filled(shell: str) -> InputError:
     return InputError(
         f"the {shell} shell is partly filled, so the ground state is not a closed shell; "
-        "DEC on a PySCF reference needs one; check the charge and the geometry"
+        "check the charge and the geometry, or set mol.spin to that of the ground term"
     )
 
 
@@ -150,14 +199,11 @@ def _require_full_shells(counts: Iterable[tuple[str, float, int]]) -> None:
 
 def _respects(given: Canonical, field: Array, operation: Array) -> bool:
     """Whether an operation commutes with the density, the Fock operator and the field."""
-    energies, occupied = given.energies, given.occupied
-    scale = np.maximum(1, abs(energies))
+    energies, scale = given.energies, np.maximum(1, abs(given.energies))
     fock = operation * (energies[:, None] - energies) / np.maximum(scale[:, None], scale)
-    return bool(
-        abs(operation[occupied][:, ~occupied]).max() < _LEAK_TOLERANCE
-        and abs(fock).max() < _FOCK_TOLERANCE
-        and abs(operation @ field - field @ operation).max()
-        < _FIELD_TOLERANCE * abs(field).max() + 1e-8
+    leak = abs(operation[given.filling[:, None] > given.filling]).max(initial=0)
+    return bool(leak < _LEAK_TOLERANCE and abs(fock).max() < _FOCK_TOLERANCE) and keeps_field(
+        field, operation
     )
 
 
@@ -165,10 +211,11 @@ def _by_point_group(given: Canonical, field: Array, symmetry: PointSymmetry) -> 
     mol, coefficients = given.mol, given.coefficients
     overlaps = orbital_overlaps(mol, symmetry, coefficients)
     traces = np.einsum("gpp,p->g", overlaps, given.occupied)
-    _require_full_shells(
-        (name, row @ traces * row[0] / (row @ row), round(row[0]))
-        for name, row in symmetry.group.characters.items()
-    )
+    if given.electrons is None:
+        _require_full_shells(
+            (name, row @ traces * row[0] / (row @ row), round(row[0]))
+            for name, row in symmetry.group.characters.items()
+        )
     kept = [_respects(given, field, each) for each in overlaps]
     if not all(kept):
         symmetry = PointSymmetry(symmetry.nuclei, geometry.closed(symmetry.operations[kept]))
@@ -191,15 +238,20 @@ def _assemble(
     symmetry: PointSymmetry | None,
     levels: Callable[[Mask], Iterable[Level]],
 ) -> AdaptedOrbitals:
-    """Number the shells that `levels` finds among the occupied, then the empty, orbitals."""
+    """Number the shells that `levels` finds among the orbitals of each occupation."""
     counts = _shells_skipped(given.mol) if isinstance(group, RotationGroup) else Counter()
     columns, found, representations, places = [], [], [], []
-    for space, electrons in ((given.occupied, 2), (~given.occupied, 0)):
+    for electrons in np.unique(given.filling)[::-1].tolist():
+        space = given.filling == electrons
         places.append(np.flatnonzero(space)[np.argsort(given.energies[space], kind="stable")])
         for level in sorted(levels(space), key=lambda each: round(each.energy, 10)):
             counts[level.symbol] += 1
             name, size = f"{counts[level.symbol]}{level.symbol}", level.vectors.shape[1]
-            found.append(Shell(name, level.energy, size, electrons * size))
+            if abs(electrons * size - round(electrons * size)) > 1e-6:
+                raise InputError(
+                    f"the open shell {name} is only nearly degenerate; check the geometry"
+                )
+            found.append(Shell(name, level.energy, size, round(electrons * size)))
             columns.append(given.coefficients[:, space] @ level.vectors)
             representations.append(level.representation)
     return AdaptedOrbitals(

@@ -1,0 +1,158 @@
+"""Densities, dipoles and natural transition orbitals, in the conventions of PySCF's TDDFT."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import lib, scf
+
+from pyscf_edft.base.method import Method
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.result import thawed
+from pyscf_edft.engine.state_densities import Densities
+from pyscf_edft.molecule.symmetry.shells import average
+
+_SINGLE = 0.3  # the least norm of the amplitudes of a single excitation
+
+
+class Properties(Method):
+    """A method that also gives `_densities`. States count from 1, and 0 is the ground state."""
+
+    _twin: Properties | None = None
+    _has_states = False  # whether this object computed its results, and did not restore them
+
+    def make_rdm1(self, state: int = 1) -> Array:
+        """A state's density matrix over the basis, both spins together.
+
+        It is the mean over the partners of a degenerate state, and has no second-order part.
+        """
+        reference, found = self._over_all_orbitals(state, least=0)
+        density = average(reference.adapted.rotations, found.density)
+        return reference.mo_coeff @ density @ reference.mo_coeff.T
+
+    def dip_moment(self, state: int = 1, unit: str = "Debye") -> Array:
+        """A state's dipole moment about the origin, in "Debye" or "AU"."""
+        density = self.make_rdm1(state)
+        return scf.hf.dip_moment(self._live().catalogue.reference.mol, density, unit, verbose=0)
+
+    def transition_dipole(self) -> Array:
+        """<0|r|state> as [state, axis], in bohr. It has no origin, and its sign is arbitrary.
+
+        It is that of one partner, so a closed shell's f is 2/3 ω |μ|² times the spatial degeneracy.
+        """
+        dipoles = []
+        for state in range(1, len(self._finished().labels) + 1):
+            reference, found = self._over_all_orbitals(state)
+            everything = np.arange(len(found.density))
+            dipoles.append(
+                np.tensordot(reference.dipole(everything, everything), found.transition, 2)
+            )
+        return np.array(dipoles)
+
+    def get_nto(
+        self, state: int = 1, threshold: float = 0.3, verbose: Any = None
+    ) -> tuple[Array, Array]:
+        """Natural transition orbitals, as in PySCF. Pairs above `threshold` are logged.
+
+        A double excitation and the states of an open shell have no such orbitals. They get those
+        that lose and gain most electrons, which for a single excitation are the same.
+
+        Returns:
+            The weights, largest first, and the orbitals over the basis: first as many holes as
+            there are occupied orbitals, then the particles, each in the order of the weights.
+        """
+        reference, found = self._over_all_orbitals(state)
+        count, coefficients = reference.adapted.occupied.shape[1], reference.mo_coeff
+        amplitudes = found.amplitudes[:count, count:]
+        if not len(reference.open_shells) and np.linalg.norm(amplitudes) > _SINGLE:
+            holes, values, particles = np.linalg.svd(amplitudes)
+            orbitals = np.hstack(
+                [coefficients[:, :count] @ holes, coefficients[:, count:] @ particles.T]
+            )
+            weights = values**2
+        else:
+            changes, vectors = np.linalg.eigh(
+                found.density - self._over_all_orbitals(0, 0)[1].density
+            )
+            orbitals = coefficients @ np.hstack([vectors[:, :count], vectors[:, : count - 1 : -1]])
+            weights = abs(np.minimum(changes[: min(amplitudes.shape)], 0))
+        weights = weights / max(weights.sum(), np.finfo(float).tiny)
+        lib.logger.new_logger(self, verbose).info(
+            "state %d: NTO weights %s", state, weights[weights > threshold]
+        )
+        return weights, orbitals
+
+    def density(self, state: int = 1) -> Array:
+        """A state's density at `reference.points`, for a 1D model or, over all angles, an atom."""
+        live = self._live()
+        grid = live.catalogue.reference.as_grid("density, unlike make_rdm1,")
+        found = live._densities(self._checked(state, least=0))
+        shells = grid.shell_of[found.orbitals]
+        l, m = grid.shell_l[shells], found.orbitals - np.searchsorted(grid.shell_of, shells)
+        spherical = found.density * (l[:, None] == l) * (m[:, None] == m)
+        return (
+            np.sum(grid.radial[:, shells] @ spherical * grid.radial[:, shells], axis=1)
+            / grid.weights
+        )
+
+    def kernel(self, nstates: int | None = None) -> Array:
+        """Compute the excitation energies and return `e`."""
+        energies = super().kernel(nstates)
+        self._has_states = True
+        return energies
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_twin": None, "_has_states": False}
+
+    def _densities(self, state: int) -> Densities:
+        """Over the orbitals of `catalogue.reference`, after a run of this very object."""
+        raise NotImplementedError
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._twin, self._has_states = None, False
+
+    def _live(self) -> Any:
+        """This object; or, if its results were only restored, one that has computed the states."""
+        result = self._finished()
+        if self._has_states:
+            return self
+        if self._twin is None:
+            if difference := result.fingerprint.difference(self._identity()[2]):
+                raise InputError(f"the results are those of {difference}; run again")
+            options = thawed(result.options) | {"states": list(result.labels)}
+            self._twin = (
+                self.copy().set(**options, verbose=min(self.verbose, lib.logger.WARN))._rerun()
+            )
+        return self._twin
+
+    def _rerun(self) -> Properties:
+        self.reset()._compute()
+        self._has_states = True
+        return self
+
+    def _checked(self, state: int, least: int) -> int:
+        count = len(self._finished().labels)
+        if whole_number("state", state, least) > count:
+            raise InputError(
+                f"there are {count} states, counted from 1, so there is no state {state}"
+            )
+        return int(state)
+
+    def _over_all_orbitals(self, state: int, least: int = 1) -> tuple[Any, Densities]:
+        live = self._live()
+        reference = live.catalogue.reference
+        if reference.kind != "molecule":
+            raise InputError(
+                "this needs a Gaussian basis; an atom or a 1D model has density(state)"
+            )
+        found, size = live._densities(self._checked(state, least)), len(reference.shell_of)
+        matrices = np.zeros((3, size, size))
+        matrices[:, found.orbitals[:, None], found.orbitals] = (
+            found.density,
+            found.transition,
+            found.amplitudes,
+        )
+        return reference, Densities(np.arange(size), *matrices)
