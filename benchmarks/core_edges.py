@@ -2,7 +2,7 @@
 
     python benchmarks/core_edges.py FOLDER
 
-FOLDER is as for quest.py. The basis is aug-cc-pVDZ, but on the excited atom aug-cc-pVTZ, uncontracted.
+FOLDER is as for quest.py. The basis is aug-cc-pVDZ; on the excited atom uncontracted aug-cc-pVTZ.
 """
 
 import sys

@@ -94,9 +94,7 @@ def workers(folder):
         with extras.workers(count) as executor:
             mf.EKSPT2().run(states=labels, executor=executor, chkfile=None)
         times.append(time.perf_counter() - start)
-    print(
-        f"one process {times[0]:.1f} s, two {times[1]:.1f} s: {times[0] / times[1]:.2f} times faster"
-    )
+    print(f"one process {times[0]:.1f} s, two {times[1]:.1f} s: ratio {times[0] / times[1]:.2f}")
 
 
 def main():

@@ -2,8 +2,8 @@
 
     python benchmarks/quest_radicals.py FOLDER [--basis NAME] [--cache DIR] [--states]
 
-FOLDER is as for quest.py. The n-th state of a spin and an irrep stands for QUEST's n-th, with those
-that move two electrons paired apart.
+FOLDER is as for quest.py. The n-th state of a spin and an irrep stands for QUEST's n-th. What QUEST
+calls a double is counted apart, though here it is a single excitation that also turns a spin.
 """
 
 import argparse
@@ -18,7 +18,6 @@ from pyscf import gto
 from pyscf.data import nist
 from quest import print_table
 
-from pyscf_edft.core.configurations import rank
 from pyscf_edft.core.text import plain
 from pyscf_edft.io.xyz import read_xyz
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
@@ -27,11 +26,11 @@ SPARE = 2  # further candidates of each term, in case they change places
 
 
 def families(path):
-    """QUEST's states by term and by whether they are doubles, in ascending order."""
+    """QUEST's states by term, in ascending order."""
     found = defaultdict(list)
     for entry in sorted(json.loads(path.read_text()), key=lambda each: each["TBE/AVTZ"]):
         term = f"{entry['Spin']}{plain(entry['State'])[1:]}"
-        found[term, entry.get("Special ?") == "GD"].append(entry)
+        found[term].append(entry)
     return found
 
 
@@ -41,10 +40,9 @@ def computed(geometry, basis):
     mf = mol.ROKS(xc="pbe0").density_fit(fitting_basis(mol)).set(chkfile=None).run()
     search, labels = mf.EKSPT2()._search(), {}
     notation = search.catalogue.reference.notation
-    for (term, is_double), entries in families(geometry.with_suffix(".json")).items():
+    for term, entries in families(geometry.with_suffix(".json")).items():
         stream = search.ascending(lambda state, t=term: plain(notation.symbol(state)) == t, 1)
-        alike = (each for each in stream if (rank(each.configuration) == 2) == is_double)
-        labels[f"{term} {is_double}"] = [*map(search.label, islice(alike, len(entries) + SPARE))]
+        labels[term] = [*map(search.label, islice(stream, len(entries) + SPARE))]
     found = {}
     for method in (mf.EKSPT2(), mf.EKS(), mf.DEC()):
         method.run(states=sum(labels.values(), []))
@@ -69,13 +67,14 @@ def main():
                 cache.parent.mkdir(parents=True, exist_ok=True)
                 cache.write_text(json.dumps(computed(geometry, args.basis)))
             found = json.loads(cache.read_text())
-            for (term, is_double), entries in families(geometry.with_suffix(".json")).items():
+            for term, entries in families(geometry.with_suffix(".json")).items():
                 for n, entry in enumerate(entries):
-                    own = {name: each[f"{term} {is_double}"][n] for name, each in found.items()}
+                    own = {name: each[term][n] for name, each in found.items()}
                     energies = {name: each[0] for name, each in own.items()}
                     energies |= {
                         k: entry[k] for k in ["U-ADC(2)"] if isinstance(entry.get(k), float)
                     }
+                    is_double = entry.get("Special ?") == "GD"
                     if entry["Safe ? (~50 meV)"] == "Y":
                         kind = (
                             "doubles" if is_double else "doublets" if term[0] == "2" else "quartets"

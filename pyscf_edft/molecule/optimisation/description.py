@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.configurations import moved, rank
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.notation import Term
@@ -37,6 +38,10 @@ def densities(
             duals.T @ function.transition_density(ground, setting.hamiltonian.overlap) @ duals
         )
         amplitudes = function.amplitudes(duals) if function.is_single else transition.T
+        if function.is_single and candidate.multiplicity == 1:
+            transition = _screened(
+                transition, amplitudes, candidate.start, len(function.components)
+            )
         frame = setting.ground.frame
         if frame.symmetry is not None and setting.ground.is_closed:
             # Relaxed one by one, the pairs of a state keep only part of its symmetry.
@@ -48,6 +53,18 @@ def densities(
             )
             transition = row[0] / (row @ row) * sum(parts, np.zeros((size, size)))
     return Densities(np.arange(size), duals.T @ function.density() @ duals, transition, amplitudes)
+
+
+def _screened(transition: Array, relaxed: Array, estimate: Array, pairs: int) -> Array:
+    """Add the first estimate's minor pairs. They hardly change an energy, but screen a dipole."""
+    count = len(estimate)
+    left, values, right = np.linalg.svd(estimate, full_matrices=False)
+    sign = np.copysign(1, np.vdot(estimate, relaxed[:count, count:]))
+    screened = transition * np.linalg.norm(values[:pairs])
+    screened[count:, :count] += (
+        sign * np.sqrt(2) * (left[:, pairs:] * values[pairs:] @ right[pairs:]).T
+    )
+    return screened
 
 
 def line_strength(
