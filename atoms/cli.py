@@ -64,7 +64,7 @@ def _job(args: Namespace) -> tuple[Report, Callable[[Figure], None] | None]:
 def _default_nstates(atom: AtomicReference) -> int:
     """Fewer in a small set of orbitals: no more than it has bound excited shells to offer."""
     excited = sum(shell.physical and not shell.electrons for shell in atom.shells)
-    return max(1, min(_DEFAULT_NSTATES, excited * (2 - atom.species.electrons % 2)))
+    return max(1, min(_DEFAULT_NSTATES, excited * (2 - bool(atom.species.unpaired))))
 
 
 def _reference(args: Namespace) -> AtomicReference:

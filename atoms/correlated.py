@@ -6,7 +6,7 @@ from typing import Any
 
 import pyscf
 from pyscf import cc, gto
-from pyscf.data.nist import HARTREE2EV
+from pyscf.data.nist import HARTREE2EV, HARTREE2WAVENUMBER
 from pyscf.lib import logger
 
 from atoms.inversion import invert
@@ -15,12 +15,22 @@ from atoms.species import Species
 from pyscf_edft.core.errors import InputError
 
 # A basis leaves CCSD's ionisation energy up to a few mH off, and every Rydberg level with it.
+_MEASURED, _CM = "NIST's measured value", 1 / HARTREE2WAVENUMBER
+_BETWEEN_TERMS = f"{_MEASURED}, between the mean levels of the two terms"
 IONISATION = {
-    "Li": (5.391715 / HARTREE2EV, "NIST's measured value"),
+    "Li": (5.391715 / HARTREE2EV, _MEASURED),
     "Be": (0.342603, "the accurate non-relativistic value"),
-    "B+": (25.15483 / HARTREE2EV, "NIST's measured value"),
+    "B+": (25.15483 / HARTREE2EV, _MEASURED),
+    # The lowest levels' difference, plus the ion's mean fine structure, less the atom's.
+    "B": (8.298019 / HARTREE2EV - 10.2 * _CM, _BETWEEN_TERMS),
+    "C": (11.260288 / HARTREE2EV + (42.3 - 29.6) * _CM, _BETWEEN_TERMS),
+    "N": (14.53413 / HARTREE2EV + 88.9 * _CM, _BETWEEN_TERMS),
+    "O": (13.618055 / HARTREE2EV - 78.0 * _CM, _BETWEEN_TERMS),
+    "F": (17.42282 / HARTREE2EV + (168.1 - 134.7) * _CM, _BETWEEN_TERMS),
     "Ne": (0.7945, "the non-relativistic value, as in Umrigar and Gonze's potential"),
-    "Mg": (7.646236 / HARTREE2EV, "NIST's measured value"),
+    "Na": (5.139077 / HARTREE2EV, _MEASURED),
+    "Mg": (7.646236 / HARTREE2EV, _MEASURED),
+    "Ar": (15.759612 / HARTREE2EV + 477.2 * _CM, _BETWEEN_TERMS),
 }
 
 EvenTempered = list[tuple[int, int, float, float]]  # l, count, smallest exponent, ratio
@@ -33,11 +43,16 @@ def even_tempered(species: Species, ionisation: float) -> EvenTempered:
         (0.05, 2.0, 40.0) if species.occupied_lmax else (0.08, 2.0, 10.0),
         (0.2, 2.3, 1.5),
     ]
+    is_large = species.unpaired and species.occupied_lmax
+    if is_large:  # open-shell CCSD costs three times as much, so the exponents lie further apart
+        spans = [(0.04, 2.3, 5e3), (0.05, 2.3, 15.0), (0.3, 2.6, 0.6)]
     shells = [
         (l, 1 + ceil(log(high * species.z**2 / (low * ionisation), ratio)), low * ionisation, ratio)
         for l, (low, ratio, high) in enumerate(spans)
     ]
-    if species.electrons % 2:  # a lone valence electron has no pair cusp to describe
+    if is_large and species.homo[1]:
+        return [*shells, (3, 3, 0.8 * ionisation, 3.0)]
+    if species.unpaired:  # a lone valence electron has no pair cusp to describe
         return [*shells, (3, 3, 0.25 * species.z, 3.0)]
     return [*shells, (3, 5, 0.45 * ionisation, 2.6), (4, 2, 1.1 * ionisation, 3.0)]
 
@@ -53,7 +68,7 @@ def correlated_ks(species: Species, progress: logger.Logger) -> AtomicReference:
     solved = _ccsd(mol, progress)
     if ionisation is None and mol.spin:
         # Unrestricted EOM-IP would hold six sets of four-virtual integrals in memory.
-        progress.note("%s: CCSD of the closed-shell cation", species.name)
+        progress.note("%s: CCSD of the cation", species.name)
         cation = _molecule(Species(species.z, species.electrons - 1), shells)
         ionisation = _ccsd(cation, progress, density=False).e_tot - solved.e_tot
         credit = "CCSD of the cation"
@@ -70,7 +85,7 @@ def recipe(shells: EvenTempered) -> str:
 
 
 def _molecule(species: Species, shells: EvenTempered) -> gto.Mole:
-    spin, basis = species.electrons % 2, gto.etbs(shells)
+    spin, basis = species.unpaired, gto.etbs(shells)
     return gto.M(atom=species.symbol, charge=species.charge, spin=spin, basis=basis, verbose=0)
 
 

@@ -5,8 +5,9 @@ the operators F_i do, to first order:
 
     sum_i f_i u_i G_i (F_i - v_Hx) u_i = 0,    <HOMO|v_Hx - F_HOMO|HOMO> = 0.
 
-A lone s electron enters through the energy of the doublet, with one potential for both spins. Its
-F has no self-interaction, so <F> is the E_Hx lost on removing it, and v_x still tends to -1/r.
+An open shell enters through the energy of its ground term, with one potential for both spins. Its
+n electrons exchange with a full shell as n / (4l + 2) of a full one would. Among themselves they
+have -n F⁰ / 2 - c F², so they feel no self-interaction, and v_x still tends to -1/r.
 """
 
 from __future__ import annotations
@@ -16,19 +17,20 @@ import numpy as np
 from atoms.orbitals import RadialOrbitals
 from atoms.response import resolvents, roughness, solve_with_homo, static_response
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.harmonics import gaunt, multipoles
 
+# c of the lowest term of p^n: ²P, ³P, ⁴S, ³P, ²P and ¹S (Condon and Shortley, 1935).
+_GROUND_TERMS = {1: 0.0, 2: 5 / 25, 3: 15 / 25, 4: 15 / 25, 5: 20 / 25, 6: 30 / 25}
 _SMOOTHING = 1e-14  # hands over to the asymptote where the density is about 1e-10 of its peak
 
 
 def exchange_image(atom: RadialOrbitals, shell: int) -> Array:
     """The exchange part of F_i u_i."""
     l, orbital = int(atom.shell_l[shell]), atom.radial[:, [shell]]
-    image = atom.exchange_on(l, orbital, atom.full_shells)
-    if atom.homo not in atom.full_shells:
-        same_spin = 1.0 if shell == atom.homo else 0.5
-        image += same_spin * atom.exchange_on(l, orbital, [atom.homo])
-    return -image[:, 0]
+    image = -atom.exchange_on(l, orbital, np.setdiff1d(atom.full_shells, atom.homo))[:, 0]
+    if shell == atom.homo:
+        return image + _homo_self_exchange(atom) * orbital[:, 0]
+    share = atom.shell_electrons[atom.homo] / (2 * atom.shell_sizes[atom.homo])
+    return image - share * atom.exchange_on(l, orbital, [atom.homo])[:, 0]
 
 
 def exchange_energy(atom: RadialOrbitals) -> float:
@@ -55,8 +57,6 @@ def exchange_potential(atom: RadialOrbitals) -> Array:
 
 def _homo_self_exchange(atom: RadialOrbitals) -> Array:
     """The exchange within the HOMO's shell: -1/r far out, plus a quadrupole for a p shell."""
-    l, charge = int(atom.shell_l[atom.homo]), atom.radial[:, atom.homo] ** 2
-    terms = [
-        np.sum(gaunt(l, l, k)[0] ** 2) * atom.potential_of(k, charge) for k in multipoles(l, l)
-    ]
-    return -np.sum(terms, axis=0)
+    electrons, charge = int(atom.shell_electrons[atom.homo]), atom.radial[:, atom.homo] ** 2
+    quadrupole = 2 * _GROUND_TERMS[electrons] / electrons if atom.shell_l[atom.homo] else 0.0
+    return -atom.potential_of(0, charge) - quadrupole * atom.potential_of(2, charge)

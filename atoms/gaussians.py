@@ -24,18 +24,20 @@ def require_all_electron_atom(mol: gto.Mole) -> None:
         )
 
 
-def spherical_density(mol: gto.Mole, matrix: Array, radii: Array, volumes: Array) -> Array:
-    """The density at the radii, provided that it is the same in all directions."""
+def spherical_density(
+    mol: gto.Mole, matrix: Array, radii: Array, volumes: Array, is_spherical: bool = True
+) -> Array:
+    """The mean density at the radii. One that should be spherical is checked for that."""
     angular = MakeAngularGrid(_DIRECTIONS)
     positions = mol.atom_coord(0) + radii[:, None, None] * angular[:, :3]
     functions = mol.eval_gto("GTOval", positions.reshape(-1, 3))
     values = np.sum(functions @ matrix * functions, axis=1).reshape(len(radii), -1)
     density = values @ angular[:, 3]
     anisotropy = volumes @ abs(values - density[:, None]) @ angular[:, 3]
-    if anisotropy > _ANISOTROPY:
+    if is_spherical and anisotropy > _ANISOTROPY:
         raise InputError(
             f"the density is not spherical: it is {anisotropy:.2g} electrons from its spherical "
-            "average; the radial inversion needs a ground state with closed p shells"
+            "average; the radial inversion needs the ground state of a free atom"
         )
     return density
 

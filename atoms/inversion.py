@@ -48,7 +48,7 @@ def invert(
     species = _species_of(mol)
     mesh = Mesh.around(species)
     density = density_of(source, ionisation)
-    values = spherical_density(mol, density.matrix, mesh.points, mesh.volumes)
+    values = spherical_density(mol, density.matrix, mesh.points, mesh.volumes, species.is_spherical)
     fit = _best_fit(Target(species, mesh, values, density.ionisation), mol, smoothing, max_cycle)
     warnings = _warnings(fit, max_cycle)
     for warning in warnings:
@@ -69,10 +69,10 @@ def invert(
 
 def _species_of(mol: gto.Mole) -> Species:
     species = Species(int(mol.atom_charge(0)), mol.nelectron)
-    if abs(mol.spin) != species.electrons % 2:
+    if abs(mol.spin) != species.unpaired:
         raise InputError(
             f"spin={mol.spin} is not the ground state of {species.name}; "
-            f"set mol.spin = {species.electrons % 2}"
+            f"set mol.spin = {species.unpaired}"
         )
     return species
 

@@ -4,6 +4,8 @@ Each is the (2J + 1)-weighted mean of a term's levels in the NIST Atomic Spectra
 (National Institute of Standards and Technology, https://physics.nist.gov/asd).
 """
 
+from pyscf.data.nist import HARTREE2WAVENUMBER
+
 CREDIT = "NIST Atomic Spectra Database, levels weighted by 2J + 1"
 
 TERMS = {
@@ -30,3 +32,28 @@ TERMS = {
         "3s3d 1D": 0.211428,
     },
 }  # fmt: skip
+
+
+# The same for more atoms, as levels in 1/cm: the ground term's mean, then each excited term's.
+_LEVELS = {
+    "B": (10.2, {"2s2p2 4P": 28650.0, "3s 2S": 40039.7, "2s2p2 2D": 47857.0, "3p 2P": 48613.0}),
+    "C": (29.6, {
+        "2p2 1D": 10192.7, "2p2 1S": 21648.0, "2s2p3 5S": 33735.2, "2p3s 3P": 60373.0,
+        "2p3s 1P": 61981.8, "2s2p3 3D": 64088.9,
+    }),
+    "N": (0.0, {"2p3 2D": 19228.0, "2p3 2P": 28839.2, "2p2 3s 4P": 83335.6, "2p2 3s 2P": 86192.8}),
+    "O": (78.0, {
+        "2p4 1D": 15867.9, "2p4 1S": 33792.6, "2p3 3s 5S": 73768.2, "2p3 3s 3S": 76795.0,
+        "2p3 3p 5P": 86629.1,
+    }),
+    "F": (134.7, {"2p4 3s 4P": 102569.7, "2p4 3s 2P": 104839.5}),
+    "Ne": (0.0, {"2p5 3s 3P": 134267.0, "2p5 3s 1P": 135888.7, "2p5 3p 3S": 148257.8}),
+    "Na": (0.0, {"3p 2P": 16967.6, "4s 2S": 25740.0, "3d 2D": 29172.9, "4p 2P": 30270.7}),
+    "Ar": (0.0, {"3p5 4s 3P": 93502.7, "3p5 4s 1P": 95399.8, "3p5 4p 3S": 104102.1}),
+}  # fmt: skip
+TERMS |= {
+    atom: {
+        label: round((level - ground) / HARTREE2WAVENUMBER, 6) for label, level in levels.items()
+    }
+    for atom, (ground, levels) in _LEVELS.items()
+}

@@ -1,4 +1,4 @@
-"""Atoms and ions by name, and which of them have a spherical Kohn-Sham ground state."""
+"""Atoms and ions by name, and their ground configurations."""
 
 import re
 import unicodedata
@@ -9,8 +9,8 @@ from pyscf.data.elements import ATOMIC_NAMES, ELEMENTS
 from pyscf_edft.core.errors import InputError, unknown
 
 FILLING_ORDER = ((1, 0), (2, 0), (2, 1), (3, 0), (3, 1))  # (n, l)
-ELECTRON_COUNTS = (2, 3, 4, 10, 11, 12, 18)  # closed shells, or one s electron outside them
-_IN_SCOPE = "He, Li, Be, Ne, Na, Mg, Ar, their isoelectronic cations and H- are supported"
+ELECTRON_COUNTS = tuple(range(2, 19))
+_IN_SCOPE = "atoms and cations with 2 to 18 electrons, and H-, are supported"
 _NAME = re.compile(r"([a-z]+)(?:(\d{1,3})([+-])|([+-])(\d{1,3})|(\+*|-*))")
 
 
@@ -75,6 +75,17 @@ class Species:
         return list(self.occupations)[-1]
 
     @property
+    def unpaired(self) -> int:
+        """The number of unpaired electrons in the ground term, by Hund's rule."""
+        electrons, places = self.occupations[self.homo], 4 * self.homo[1] + 2
+        return min(electrons, places - electrons)
+
+    @property
+    def is_spherical(self) -> bool:
+        """Whether every state of the ground term has a spherical density of its own."""
+        return self.homo[1] == 0 or self.unpaired in (0, 3)
+
+    @property
     def occupied_lmax(self) -> int:
         return max(l for _, l in self.occupations)
 
@@ -83,8 +94,6 @@ class Species:
             return "with fewer than two electrons there is no interaction to correct for"
         if self.electrons > max(ELECTRON_COUNTS):
             return f"it has more than {max(ELECTRON_COUNTS)} electrons"
-        if self.electrons not in ELECTRON_COUNTS:
-            return "its p shell is partly filled, so it is not spherical or has several low terms"
         if self.charge < 0 and (self.z, self.electrons) != (1, 2):
             return "an anion's potential has no Coulomb tail to bind excited orbitals"
         return None

@@ -1,6 +1,6 @@
 """Errors of the paper's columns and of the extensions, for atoms and 1D models.
 
-    python benchmarks/accuracy.py [SYSTEM ...] [--thresholds 0.1 0.05]
+    python benchmarks/accuracy.py [SYSTEM ...] [--thresholds 0.1 0.05] [--terms N]
 
 Prints a Markdown table of the mean and the largest absolute error in mH. Atoms are compared with
 the NIST terms and models with their exact states. Orbital sums are the converged defaults.
@@ -40,11 +40,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="*", default=SYSTEMS)
     parser.add_argument("--thresholds", nargs="+", type=float, default=[THRESHOLD, THRESHOLD / 2])
+    parser.add_argument("--terms", type=int, help="only so many of each system's first states")
     args = parser.parse_args()
     heading = ["system (states)", "threshold", *(f"`{c}`" for c in COLUMNS), "largest space", "s"]
     print("| " + " | ".join(heading) + " |\n" + "|---" * len(heading) + "|")
     for name in args.systems:
         reference, labels = problem(name)
+        labels = labels[: args.terms]
         for threshold in args.thresholds:
             start = time.perf_counter()
             dec = QDDEC(reference, vc="oep", anchor=True, threshold=threshold, verbose=0)

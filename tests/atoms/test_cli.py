@@ -93,7 +93,7 @@ def test_a_tabulated_potential(report, exact, tmp_path):
     ("argv", "message"),
     [
         (["Hx"], "did you mean"),
-        (["O"], "partly filled"),
+        (["K"], "more than 18 electrons"),
         (["Be", "--states", "2p2 3D"], "no state"),
         (["Ne", "--paper"], "only He and Be"),
         (["Ar", "--lmax", "50"], "limited to 20"),

@@ -38,7 +38,7 @@ def test_self_consistency_satisfies_the_virial_theorem(exact, name):
     assert atom.e_kin == pytest.approx(-total_energy(atom), abs=5e-6)
 
 
-@pytest.mark.parametrize("name", ["He", "Li", "Be", "Ne", "Mg"])
+@pytest.mark.parametrize("name", ["He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Mg"])
 def test_the_potential_is_the_derivative_of_the_energy(exact, name):
     atom = exact(name)
     change = 1e-3 * np.exp(-((atom.points - 1) ** 2))

@@ -94,7 +94,7 @@ def test_a_density_that_is_not_spherical_is_refused():
 @pytest.mark.parametrize(
     ("atom", "options", "message"),
     [
-        ("C", {}, "not spherical"),
+        ("C", {}, "set mol.spin = 2"),
         ("H 0 0 0; H 0 0 1", {}, "not spherical"),
         ("He", {"spin": 2}, "not the ground state"),
         ("Mg", {"basis": "lanl2dz", "ecp": "lanl2dz"}, "all-electron"),

@@ -34,7 +34,6 @@ def test_any_text_is_read_or_refused(text):
         ("Hee", "unknown element 'Hee'; did you mean 'He'"),
         ("beryllium", "did you mean 'Be'"),
         ("H2", "cannot read"),
-        ("C", "p shell is partly filled"),
         ("Fe", "more than 18 electrons"),
         ("He+", "fewer than two electrons"),
         ("F-", "no Coulomb tail"),
