@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ from pyscf_edft.engine.state_densities import Densities, densities_of
 from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import mixed_line_strength
 from pyscf_edft.grid.reference import GridReference
+
+# The one setting with the least error over the atoms and 1D models of `benchmarks/accuracy.py`.
+BEST: dict[str, Any] = {"anchor": True, "threshold": 0.05}
 
 
 class QDDEC(DECPT2):
@@ -71,15 +75,19 @@ class QDDEC(DECPT2):
         return {**super().__getstate__(), "_mixtures": []}
 
     def _densities(self, state: int) -> Densities:
-        return densities_of(self.catalogue.reference, self._mixtures[0], self._mixtures[state])
+        ground, excited = self._mixtures[max(state, 1) - 1]
+        return densities_of(self.catalogue.reference, ground, excited if state else ground)
 
     def _is_unmixed(self) -> bool:
         return self.reference.kind == "molecule"
 
     def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
-        count, ion = len(self.multiplets), [self.catalogue.ionised()] if self.anchor else []
-        states = [*self.multiplets, self.ground, *ion]
+        count = len(self.multiplets)
+        origins = [self.ground, *([self.catalogue.ionised()] if self.anchor else [])]
+        # Each excited state is measured from a ground state, and an ion, with a space to match.
+        states = [*self.multiplets, *(origin for origin in origins for _ in range(count))]
         models = self._model_spaces(states)
+        models[count:] = map(ModelSpace.opposite, models[count:], cycle(self.multiplets))
         plain = super()._add_second_order(first, consistent)
         solved, is_complete = effective_hamiltonians(self.catalogue, models)
 
@@ -87,16 +95,20 @@ class QDDEC(DECPT2):
             return [h.root(matrix(h), state) for h, state in zip(solved, states, strict=True)]
 
         def above(origin: int, levels: list[Root]) -> Array:
-            return np.array([level.energy - levels[origin].energy for level in levels[:count]])
+            energies = np.reshape([level.energy for level in levels], (-1, count))
+            return energies[0] - energies[1 + origin]
 
         own = roots(lambda h: h.pt2(self.catalogue.reference))
-        columns = {QD_EEXX: above(count, roots(lambda h: h.eexx)), QD_PT2: above(count, own)}
+        columns = {QD_EEXX: above(0, roots(lambda h: h.eexx)), QD_PT2: above(0, own)}
         if consistent is not None:
-            columns[QD_PT2_OEP] = above(count, roots(lambda h: h.pt2(consistent)))
+            columns[QD_PT2_OEP] = above(0, roots(lambda h: h.pt2(consistent)))
         if self.anchor:
-            columns[QD_ANCHORED] = above(-1, own) + states[-1].ks
+            # A term of the ground configuration shares the ground state's error, not the ion's.
+            is_excited = [bool(state.configuration) for state in self.multiplets]
+            anchored = above(1, own) + origins[1].ks
+            columns[QD_ANCHORED] = np.where(is_excited, anchored, columns[QD_PT2])
         self._warn_of_spaces(states, solved, is_complete)
-        mixed = self._with_mixing(plain, solved[: count + 1], own[: count + 1])
+        mixed = self._with_mixing(plain, solved[: 2 * count], own[: 2 * count])
         converged = plain.converged and is_complete
         return mixed.adding(columns, spaces_complete=is_complete, converged=converged)
 
@@ -111,7 +123,7 @@ class QDDEC(DECPT2):
             if any(member.key in given for member in members):
                 raise InputError(f"the space {labels} shares a state with another; merge them")
             model = ModelSpace.around(self.catalogue, members, np.inf)
-            if not is_within_limits(self.reference, list(model.reach)):
+            if not is_within_limits(self.reference, list(model.reach), self.catalogue.max_memory):
                 raise InputError(f"a space is past a limit ({LIMITS}); give fewer states")
             given |= {member.key: model for member in members}
         return [
@@ -122,21 +134,21 @@ class QDDEC(DECPT2):
     def _with_mixing(
         self, found: Findings, solved: list[EffectiveHamiltonian], roots: list[Root]
     ) -> Findings:
-        """Add compositions, and mix the line strengths. The ground state comes last."""
+        """Add compositions, and mix the line strengths. The ground states are the second half."""
         compositions, mixtures = [], []
         for hamiltonian, root in zip(solved, roots, strict=True):
             shares = zip(map(self._label, hamiltonian.model.multiplets), root.weights, strict=True)
             compositions.append({k: float(w) for k, w in sorted(shares, key=lambda kw: -kw[1])})
             mixtures.append((hamiltonian.model.multiplets, root.vector))
-        self._mixtures = [mixtures[-1], *mixtures[:-1]]
+        count = len(mixtures) // 2
+        self._mixtures = list(zip(mixtures[count:], mixtures[:count], strict=True))
         strengths = found.line_strengths
         if strengths is not None and self.ground.irrep.dimension == 1:
-            *excited, ground = mixtures
-            strengths = np.array([mixed_line_strength(self.reference, ground, m) for m in excited])
+            strengths = np.array([mixed_line_strength(self.reference, *m) for m in self._mixtures])
         return replace(
             found,
-            composition=tuple(compositions[:-1]),
-            ground_composition=compositions[-1],
+            composition=tuple(compositions[:count]),
+            ground_composition=compositions[count],
             line_strengths=strengths,
         )
 
@@ -148,7 +160,9 @@ class QDDEC(DECPT2):
     ) -> None:
         if not is_complete:
             self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
-        for state, hamiltonian in zip(states, solved, strict=True):
+        pairs = zip(states, solved, strict=True)
+        distinct = {(state.key, *h.model.reach): (state, h) for state, h in pairs}
+        for state, hamiltonian in distinct.values():
             outside: Neighbours = {}
             for weight, near in zip(
                 hamiltonian.model.coefficients, hamiltonian.neighbours, strict=True

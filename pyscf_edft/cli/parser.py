@@ -12,6 +12,7 @@ from pyscf_edft.core.errors import InputError, unknown
 from pyscf_edft.core.units import UNITS, unit_named
 from pyscf_edft.core.version import __version__
 from pyscf_edft.io import plots
+from pyscf_edft.qddec import BEST
 
 SPINS = {"singlet": True, "triplet": False, "all": None}
 
@@ -48,9 +49,20 @@ class Parser(argparse.ArgumentParser):
         add("--qd", action="store_true", help="add quasi-degenerate DEC; the next three imply it")
         add_options(self.methods, "anchor", "threshold", "spaces")
         self.set_defaults(
-            oep=False, tddft=False, tda=False, weight_derivative=False, paper=False, method=None
+            best=False,
+            oep=False,
+            tddft=False,
+            tda=False,
+            weight_derivative=False,
+            paper=False,
+            method=None,
         )
         if on_grid:
+            add(
+                "--best",
+                action="store_true",
+                help="the most accurate setting, and the slowest: --anchor --threshold 0.05",
+            )
             add("--oep", action="store_true", help="add PT2 with its own potential")
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
             add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
@@ -81,9 +93,14 @@ class Parser(argparse.ArgumentParser):
             raise unknown("option", others[0], self._option_string_actions)
         if others:
             raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
+        if args.best:
+            args.anchor = BEST["anchor"]
+            args.threshold = BEST["threshold"] if args.threshold is None else args.threshold
         args.qd |= args.anchor or args.threshold is not None or bool(args.space)
         if args.first_order and (args.qd or args.oep or args.weight_derivative):
-            raise InputError("--first-order excludes --qd, --anchor, --oep and --weight-derivative")
+            raise InputError(
+                "--first-order excludes --qd, --best, --anchor, --oep and --weight-derivative"
+            )
         if args.states and (args.nstates is not None or args.spin):
             raise InputError("--states names the states; leave out --nstates and --spin")
         args.tddft |= args.tda

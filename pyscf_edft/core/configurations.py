@@ -35,3 +35,15 @@ def is_possible(reference: ShellStructure, configuration: Configuration) -> bool
 def ks_energy(reference: ShellStructure, configuration: Configuration) -> float:
     """The Kohn-Sham energy above the ground state's."""
     return float(sum(change * reference.shells[shell].energy for shell, change in configuration))
+
+
+def difference(end: Configuration, start: Configuration) -> Configuration:
+    """The change of occupations that leads from `start` to `end`."""
+    return combined(end, tuple((shell, -change) for shell, change in start))
+
+
+def combined(first: Configuration, second: Configuration) -> Configuration:
+    """Both changes of occupations, one after the other."""
+    changes = Counter(dict(first))
+    changes.update(dict(second))
+    return tuple(sorted((shell, n) for shell, n in changes.items() if n))

@@ -8,11 +8,11 @@ with E2[I, J] summed over the determinants outside the model space.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.arrays import Array, Mask
 from pyscf_edft.core.configurations import GROUND
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine import first_order
@@ -23,7 +23,7 @@ from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Summation
-from pyscf_edft.engine.sums import Neighbours
+from pyscf_edft.engine.sums import VANISHING_GAP, Neighbours
 
 MAX_ROUNDS = 10
 
@@ -82,17 +82,17 @@ def effective_hamiltonians(
     solved: dict[object, EffectiveHamiltonian] = {}
     for count in range(1, MAX_ROUNDS + 1):
         unsolved = {_key(model): model for model in current if _key(model) not in solved}
-        solved.update(zip(unsolved, _build(catalogue, list(unsolved.values())), strict=True))
-        results = [solved[_key(model)] for model in current]
+        if unsolved:
+            solved.update(zip(unsolved, _build(catalogue, list(unsolved.values())), strict=True))
+        results = [replace(solved[_key(model)], model=model) for model in current]
         catalogue.log.info(
             "quasi-degenerate round %d: spaces of %s states",
             count,
             [len(model.multiplets) for model in current],
         )
         current = [_next(catalogue, result) for result in results]
-        if all(_key(model) in solved for model in current):
-            is_complete = not any(model.is_cut_short for model in current)
-            return [solved[_key(model)] for model in current], is_complete
+        if all(_key(new) == _key(old.model) for new, old in zip(current, results, strict=True)):
+            return results, not any(model.is_cut_short for model in current)
     return results, False
 
 
@@ -105,8 +105,7 @@ def _next(catalogue: Catalogue, solved: EffectiveHamiltonian) -> ModelSpace:
     if np.isinf(model.threshold):
         return model
     if sharers := solved.sharers():
-        # Starting afresh makes the space the same whichever of them was asked for.
-        return ModelSpace.around(catalogue, [*model.main, *sharers], model.threshold)
+        return model.with_main(catalogue, sharers)
     return model.grown(catalogue, solved.neighbours)
 
 
@@ -122,14 +121,36 @@ def _build(catalogue: Catalogue, models: list[ModelSpace]) -> Iterator[Effective
         partners = model.multiplets[0].leading
         states = States(*in_common_space(space, model.multiplets, partners))
         energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
+        ks = np.repeat([each.ks for each in model.multiplets], partners)
         doubles, rest, _ = summation.open_shells(space, states, energies, watch)
         e2 = doubles.matrix[0] + rest.matrix[0] + core * np.eye(len(energies))
+        e2 += np.diag(_spectator_singles(space, catalogue.free, ks - energies))
         neighbours = [a | b for a, b in zip(doubles.neighbours(), rest.neighbours(), strict=True)]
         neighbours = neighbours[::partners]
         for near, multiplet in zip(neighbours, model.multiplets, strict=True):
             if multiplet.configuration == GROUND:
                 near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
         interaction = first_order.interaction(space, states.determinants)
-        ks = np.repeat([each.ks for each in model.multiplets], partners)
         eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
         yield EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+
+
+def _spectator_singles(space: ActiveSpace, free: Mask, borrowed: Array) -> Array:
+    """For each state, what undoes its `borrowed` energy in the singles that all states share.
+
+    The ground state's field f excites any core electron i to any external orbital a, however far
+    away. That is worth -2 f² / (ε_a - ε_i) in every state, so it must not feel the borrowing.
+    """
+    reference = space.reference
+    core, external = (reference.orbitals(s[free[s]]) for s in (space.core, space.external))
+    if not (len(core) and len(external) and borrowed.any()):
+        return np.zeros(len(borrowed))
+    field = reference.mean_field(external, core) - reference.v_hx(external, core)
+    levels = reference.shell_energies[reference.shell_of]
+    gaps = levels[external, None] - levels[core]
+
+    def energy(shift: float) -> float:
+        kept = abs(gaps + shift) > VANISHING_GAP
+        return float(-2 * np.sum(field[kept] ** 2 / (gaps[kept] + shift)))
+
+    return np.array([energy(0.0) - energy(shift) for shift in borrowed])

@@ -3,6 +3,9 @@
 A space is built around its main states, the ones whose energies it gives. A configuration joins
 as a buffer when its first-order coefficient in a main state, the product of coupling over gap
 along the way to it, exceeds the threshold.
+
+An excitation energy is a difference between two spaces, so neither may take in correlation that
+the other has to leave to second order. That of a distant molecule would then fail to cancel.
 """
 
 from __future__ import annotations
@@ -13,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.configurations import Configuration, rank
+from pyscf_edft.core.configurations import Configuration, combined, difference, is_possible, rank
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.catalogue import Catalogue
@@ -21,12 +24,14 @@ from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
 
 THRESHOLD = 0.1
+MAX_RANK = 2  # only single and double excitations join
 MAX_ORBITALS = 100  # active in one space
 MAX_CONFIGURATIONS = 60
 MAX_REPLACEMENTS = 30_000_000  # time and memory grow with their number
+_BYTES_PER_REPLACEMENT = 40  # at the peak, while their table is sorted
 LIMITS = (
     f"{MAX_CONFIGURATIONS} configurations, {MAX_ORBITALS} orbitals, "
-    f"{MAX_REPLACEMENTS:,} double replacements"
+    f"{MAX_REPLACEMENTS:,} double replacements, `max_memory`"
 )
 
 
@@ -38,6 +43,8 @@ class ModelSpace:
     n_main: int
     reach: dict[Configuration, float]  # the estimated coefficient of each, at most one
     threshold: float  # infinite for a space that is not to grow
+    # In a space that an excited state is measured from: the change that leads to that state.
+    excitation: Configuration | None = None
     is_cut_short: bool = False  # by one of the limits
 
     @classmethod
@@ -47,6 +54,15 @@ class ModelSpace:
         ordered = tuple(sorted({each.key: each for each in main}.values(), key=lambda m: m.key))
         space = cls(ordered, len(ordered), {each.configuration: 1.0 for each in ordered}, threshold)
         return space if len(ordered) == 1 else space._completed(catalogue)
+
+    def opposite(self, state: Multiplet) -> ModelSpace:
+        """This space of one state, to be grown in balance with that of an excited `state`."""
+        return replace(self, excitation=difference(state.configuration, self.main[0].configuration))
+
+    def with_main(self, catalogue: Catalogue, others: Iterable[Multiplet]) -> ModelSpace:
+        """Started afresh, so that it is the same whichever of its main states was asked for."""
+        fresh = self.around(catalogue, [*self.main, *others], self.threshold)
+        return replace(fresh, excitation=self.excitation)
 
     @property
     def main(self) -> tuple[Multiplet, ...]:
@@ -68,19 +84,33 @@ class ModelSpace:
     def grown(self, catalogue: Catalogue, neighbours: Sequence[Neighbours]) -> ModelSpace:
         """With the neighbours of its multiplets that pass the threshold; itself if none does."""
         offers: Neighbours = {}
-        for coefficient, near in zip(self.coefficients, neighbours, strict=True):
+        for source, near in zip(self.multiplets, neighbours, strict=True):
             for configuration, ratio in near.items():
-                offer = coefficient * ratio
-                if offer > offers.get(configuration, self.threshold) and rank(configuration) <= 2:
+                offer = self.reach[source.configuration] * ratio
+                is_strong = offer > offers.get(configuration, self.threshold)
+                if is_strong and self._admits(catalogue.reference, source, configuration):
                     offers[configuration] = offer
         reach, is_cut_short = dict(self.reach), self.is_cut_short
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
-            if is_within_limits(catalogue.reference, [*reach, configuration]):
+            if is_within_limits(catalogue.reference, [*reach, configuration], catalogue.max_memory):
                 reach[configuration] = min(1.0, offers[configuration])
             else:
                 is_cut_short = True
         larger = replace(self, reach=reach, is_cut_short=is_cut_short)
         return larger._completed(catalogue) if len(reach) > len(self.reach) else larger
+
+    def _admits(self, reference: Reference, source: Multiplet, other: Configuration) -> bool:
+        """Whether a configuration may join as a neighbour of `source`."""
+        if rank(other) > MAX_RANK:
+            return False
+        if self.excitation is not None:
+            counterpart = combined(other, self.excitation)
+            if is_possible(reference, counterpart) and rank(counterpart) > MAX_RANK:
+                return False
+        step = difference(other, source.configuration)
+        changes = [each.configuration for each in (source, *self.main)] + [self.excitation or ()]
+        involved = ActiveSpace(reference, changes).shells
+        return rank(step) == 1 or any(shell in involved for shell, _ in step)
 
     def _completed(self, catalogue: Catalogue) -> ModelSpace:
         """Second order leaves out whole configurations, so all their states must be inside."""
@@ -95,11 +125,15 @@ class ModelSpace:
         return replace(self, multiplets=self.multiplets + others)
 
 
-def is_within_limits(reference: Reference, configurations: Sequence[Configuration]) -> bool:
+def is_within_limits(
+    reference: Reference, configurations: Sequence[Configuration], max_memory: float = np.inf
+) -> bool:
+    """Whether a space of these configurations is small enough, with `max_memory` in MB."""
     space = ActiveSpace(reference, configurations)
     if len(configurations) > MAX_CONFIGURATIONS or len(space.orbitals) > MAX_ORBITALS:
         return False
     determinants = sum(len(ActiveSpace(reference, [c]).determinants(c)) for c in configurations)
     electrons = int(space.electrons(configurations[0]).sum()) + 1  # one may come from the core
     vacancies = len(space.orbitals) - electrons // 2  # of each spin
-    return determinants * electrons * (electrons - 1) * vacancies**2 <= MAX_REPLACEMENTS
+    replacements = determinants * electrons * (electrons - 1) * vacancies**2
+    return replacements <= min(MAX_REPLACEMENTS, max_memory * 1e6 / _BYTES_PER_REPLACEMENT)

@@ -14,6 +14,10 @@ VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and repor
 _NOISE = 1e-7  # a smaller coupling counts as forbidden
 _DAMPED_RANGE = 6  # in units of the damping; beyond it a denominator is unchanged to rounding
 _SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
+# However low `watch` is, only the strongest are kept: so many determinants of each block, and so
+# many configurations of each state. Both are far more than a model space can take in.
+_MOST_NOTED = 20_000
+_MOST_NEIGHBOURS = 1_000
 
 Neighbours = dict[Configuration, float]  # each with its coupling over its gap
 
@@ -54,9 +58,10 @@ class Sum:
             keys = np.column_stack([states, shells]).astype(np.int64)
             first, which = bits.distinct(keys.view(np.uint8))
             ratios = np.sqrt(np.bincount(which, weights))
-            for n, ratio in zip(first.tolist(), ratios.tolist(), strict=True):
-                if ratio > self.watch[states[n]]:
-                    neighbours[states[n]][configuration_of(self.space, shells[n])] = ratio
+            for state, near in enumerate(neighbours):
+                own = np.flatnonzero((states[first] == state) & (ratios > self.watch[state]))
+                for n in own[np.argsort(-ratios[own], kind="stable")[:_MOST_NEIGHBOURS]]:
+                    near[configuration_of(self.space, shells[first[n]])] = float(ratios[n])
         return neighbours
 
     def add(self, block: Amplitudes) -> None:
@@ -93,6 +98,9 @@ class Sum:
         least = self.watch[block.states, None] / _SPREAD
         if np.any(np.einsum("ik,ik->i", flat, flat) > least[:, 0] ** 2):
             strong = np.flatnonzero(abs(flat) > least)
+            if len(strong) > _MOST_NOTED:
+                order = np.argpartition(abs(flat.ravel()[strong]), -_MOST_NOTED)
+                strong = strong[order[-_MOST_NOTED:]]
             state, *where = np.unravel_index(strong, mixing.shape)
             self._noted.append(
                 (block.states[state], block.shells_at(*where), flat.ravel()[strong] ** 2)

@@ -6,6 +6,7 @@ import atoms
 import model1d
 from atoms import nist, paper
 from pyscf_edft import DECPT2, QDDEC, InputError
+from pyscf_edft.core.configurations import moved
 from pyscf_edft.engine import model_space
 from pyscf_edft.engine.effective import effective_hamiltonians
 from pyscf_edft.engine.model_space import ModelSpace
@@ -157,3 +158,42 @@ def test_a_space_that_meets_a_limit_says_so(monkeypatch, limit, value):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         QDDEC(RandomSystem(0, [2, 0, 0, 0])).run(**options)
+
+
+WATER = "O 0 0 0; H 0 0.757 0.588; H 0 -0.757 0.588"
+
+
+def lowest_of_water(spectators, **options):
+    mol = gto.M(atom=WATER + spectators, basis="6-31g", verbose=0)
+    mf = mol.RKS(xc="pbe0").run(conv_tol=1e-11)
+    # The water's HOMO and LUMO, wherever the spectator's levels lie.
+    on_water = (mf.mo_coeff[:13] ** 2).sum(axis=0) > 0.1
+    homo, lumo = np.flatnonzero(on_water)[4:6]
+    catalogue = QDDEC(mf).catalogue
+    configuration = moved(*catalogue.reference.shell_of[[[homo], [lumo]]])
+    catalogue.prepare([configuration])
+    (singlet,) = (each for each in catalogue.of(configuration) if each.multiplicity == 1)
+    label = catalogue.reference.notation.label(catalogue.reference, singlet)
+    return QDDEC(mf, **options).run(states=[label])
+
+
+@pytest.mark.parametrize("threshold", [0.1, 0.05])
+@pytest.mark.parametrize(
+    "spectators",
+    ["; N 0 1 90; N 0.3 0 90.3", "; H 0 0 90; H 0 0.2 91.4; N 80 0 0; N 81.1 0 0"],
+)
+def test_distant_molecules_change_nothing(spectators, threshold):
+    alone, together = (lowest_of_water(each, threshold=threshold) for each in ("", spectators))
+    assert len(alone.composition[0]) > 1
+    assert together.e == pytest.approx(alone.e, abs=1e-5)
+    # The reference's own exchange potential feels a spectator a little, so compare the mixing.
+    mixing = [each.energies["qd-eexx"] - each.energies["eexx"] for each in (alone, together)]
+    assert mixing[0] == pytest.approx(mixing[1], abs=1e-5)
+
+
+def test_a_small_max_memory_limits_a_space():
+    helium = atoms.exact_ks("He").truncate(lmax=2)
+    labels = ["2p2 1S", "2p3p 1S", "3d2 1S", "3d4d 1S"]
+    configurations = [each.configuration for each in QDDEC(helium).catalogue.named(labels)]
+    assert model_space.is_within_limits(helium, configurations, max_memory=100)
+    assert not model_space.is_within_limits(helium, configurations, max_memory=0.1)
