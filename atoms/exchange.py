@@ -8,6 +8,8 @@ the operators F_i do, to first order:
 An open shell enters through the energy of its ground term, with one potential for both spins. Its
 n electrons exchange with a full shell as n / (4l + 2) of a full one would. Among themselves they
 have -n F⁰ / 2 - c F², so they feel no self-interaction, and v_x still tends to -1/r.
+
+The OEP: J. D. Talman and W. F. Shadwick, Phys. Rev. A 14, 36 (1976).
 """
 
 from __future__ import annotations

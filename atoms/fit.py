@@ -4,6 +4,8 @@
 
 Only v_c = v_Hxc - v_Hx is penalised, with v_x from the orbitals of the previous step. So the shell
 structure and the -(Z - N + 1)/r tail come from exact exchange, and are not smoothed away.
+
+Q. Wu and W. Yang, J. Chem. Phys. 118, 2498 (2003).
 """
 
 from dataclasses import dataclass

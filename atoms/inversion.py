@@ -31,12 +31,18 @@ def invert(
     smoothing: float | None = None,
     max_cycle: int = 50,
 ) -> AtomicReference:
-    """The Kohn-Sham system of a CCSD, FCI, CASSCF or SCF object, or of `(mol, dm)`.
+    """The radial Kohn-Sham system of an atom's density in a Gaussian basis.
 
-    The HOMO lies at -`ionisation` (Hartree), which may also come second. By default it is
-    the cation's energy by the same method, or an SCF's own -ε_HOMO, as in `pyscf_edft.invert`.
-    `smoothing` replaces the automatic weight of the penalty, and `max_cycle` caps the Newton steps
-    for each weight. The result has `converged` and `residual`.
+    Args:
+        source: a finished CCSD, FCI, CASSCF or SCF object, or `(mol, dm)`.
+        dm: a density matrix over the basis, if `source` is a Mole.
+        ionisation: -ε_HOMO in Hartree; it may also come second. By default it is the cation's
+            energy by the same method, or an SCF's own -ε_HOMO, as in `pyscf_edft.invert`.
+        smoothing: the weight of the penalty on roughness, in place of the automatic one.
+        max_cycle: the most Newton steps for each weight.
+
+    Returns:
+        A reference, with `converged`, and with the `residual` of its density in electrons.
     """
     source, ionisation = with_second_argument(source, dm, ionisation)
     mol = molecule_of(source)

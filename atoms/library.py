@@ -18,10 +18,17 @@ _RECIPE_VERSION = 1  # raise it when a change to CCSD's basis or the inversion o
 
 
 def exact_ks(name: str, verbose: int = logger.NOTE) -> AtomicReference:
-    """The Kohn-Sham system of "He", "Be", "Li+", "H-", "Be2+", ...
+    """The exact Kohn-Sham system of an atom or cation with 2 to 18 electrons, or of H-.
 
     Two electrons are solved on the spot. Any other atom that has no shipped potential takes
-    minutes of CCSD the first time, with progress on standard error unless `verbose` is below 3.
+    minutes of CCSD the first time, and is then cached.
+
+    Args:
+        name: the symbol and the charge, as in "He", "Li+" or "Be2+".
+        verbose: PySCF's level of logging. Below 3, no progress goes to standard error.
+
+    Returns:
+        A reference for `DEC`, `DECPT2` or `QDDEC`.
     """
     species = Species.named(name)
     if species.electrons == 2:

@@ -24,7 +24,16 @@ _RECORD, _FORMAT_VERSION = "atom", 1
 
 
 class AtomicReference(RadialOrbitals, GridReference):
-    """The orbitals of v_s = -Z/r + `hxc_potential`, with that split into v_H, v_x and v_c."""
+    """The orbitals of v_s = -Z/r + `hxc_potential`, with that split into v_H, v_x and v_c.
+
+    `exact_ks`, `invert`, `from_table` and `load` make it. Everything is in Hartree and bohr.
+
+    Attributes:
+        points: the radii, at which the density and the potentials are given.
+        potential: v_s. Its parts include `hartree_potential`, `x_potential` and `c_potential`.
+        e_tot: the total energy behind the density, or None if that is unknown.
+        origin: where the density and the ionisation energy came from.
+    """
 
     def __init__(
         self,
@@ -49,6 +58,7 @@ class AtomicReference(RadialOrbitals, GridReference):
 
     @property
     def converged(self) -> bool:  # type: ignore[override]
+        """Whether the inversion that gave the potential converged."""
         return self.origin.converged
 
     @property
@@ -58,6 +68,7 @@ class AtomicReference(RadialOrbitals, GridReference):
 
     @property
     def density(self) -> Array:
+        """The electrons per bohr³ at `points`."""
         return self.charge / self.weights
 
     @property

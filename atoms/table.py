@@ -31,11 +31,17 @@ _LEAST_ROWS = 20
 def from_table(
     path: PathLike, atom: str, columns: Columns | None = None, ionisation: float | None = None
 ) -> AtomicReference:
-    """The Kohn-Sham system of `atom` in a tabulated potential, on any radial grid.
+    """The Kohn-Sham system of an atom in a tabulated potential, on any radial grid.
 
-    `columns` names the file's columns in order, as ("r", "v_s") or "r,_,v_H,v_xc", or maps names to
-    positions from 0. By default the header names them, and two columns without one are r and v_s.
-    `ionisation` (Hartree) sets the potential's constant, for a table that ends too soon to show it.
+    Args:
+        path: a text file of columns, in bohr and Hartree.
+        atom: the symbol and the charge, as for `exact_ks`.
+        columns: their names in order, as ("r", "v_s") or "r,_,v_H,v_xc", or a map from names to
+            positions from 0. By default the header names them; two without one are r and v_s.
+        ionisation: in Hartree. It sets the potential's constant, if the table ends too soon.
+
+    Returns:
+        A reference for `DEC`, `DECPT2` or `QDDEC`.
     """
     species = Species.named(atom)
     table = read_table(path)

@@ -21,6 +21,7 @@ from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.model_space import THRESHOLD
 
 SYSTEMS = ("He", "Li+", "Li", "Be", "B+", "Mg", "hooke", "flat-box")
+NO_OEP = ("B", "C", "O", "F")  # the PT2 potential needs full or half-full shells
 COLUMNS = ("eexx", "pt2", "pt2-oep", "qd-eexx", "qd-pt2", "qd-pt2-oep", "qd-anchored")
 
 
@@ -49,11 +50,18 @@ def main() -> None:
         labels = labels[: args.terms]
         for threshold in args.thresholds:
             start = time.perf_counter()
-            dec = QDDEC(reference, vc="oep", anchor=True, threshold=threshold, verbose=0)
+            dec = QDDEC(
+                reference,
+                vc="exact" if name in NO_OEP else "oep",
+                anchor=True,
+                threshold=threshold,
+                verbose=0,
+            )
             dec.run(states=labels)
             seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
-            errors = [1e3 * abs(dec.energies[column] - exact) for column in COLUMNS]
-            cells = [f"{error.mean():.2f} ({error.max():.1f})" for error in errors]
+            errors = {name: 1e3 * abs(column - exact) for name, column in dec.energies.items()}
+            texts = {name: f"{e.mean():.2f} ({e.max():.1f})" for name, e in errors.items()}
+            cells = [texts.get(column, "") for column in COLUMNS]
             largest = str(max(map(len, dec.composition))) + ("" if dec.converged else ", at limit")
             row = [f"{name} ({len(labels)})", str(threshold), *cells, largest, f"{seconds:.0f}"]
             print("| " + " | ".join(row) + " |", flush=True)

@@ -25,11 +25,19 @@ _ACCEPTED_RESIDUAL = 1e-5  # electrons
 
 
 class InvertedEnsemble(Ensemble):
-    """The Kohn-Sham ensemble of these states and weights that has a given density on x.
+    """The Kohn-Sham ensemble of some states and weights that has a given density.
 
-    The search starts from the potential of `ks`, whose `norb` it keeps. `potential` is v_s,w
-    between the walls, with the constant that leaves its mean over the density as it was.
-    `residual` is the integral of |n_KS - n|.
+    Args:
+        ks: the Kohn-Sham system whose potential starts the search, and whose `norb` is kept.
+        density: in electrons per bohr, on x.
+        states: the labels of the excited multiplets.
+        weights: one weight for every excited state, or a list with that of one state of each
+            multiplet, the ground state's first. They must not increase, and must sum to one.
+        max_cycle: the most steps of the inversion.
+
+    Attributes:
+        potential: v_s,w between the walls, in Hartree. Its mean over the density stays as it was.
+        residual: the integral of |n_KS - n|, in electrons.
     """
 
     def __init__(
@@ -63,10 +71,20 @@ class InvertedEnsemble(Ensemble):
 
 
 class ExactEnsemble(InvertedEnsemble):
-    """The ground state and the `nstates` lowest excited multiplets, of either spin.
+    """The exact ensemble of a model's lowest states, and its Kohn-Sham ensemble. In Hartree.
 
-    `weights` is one number w, or the weight of one state of each multiplet, the ground state's
-    first. `e_tot` is the exact ensemble energy E_w, `e_c` the exact E_c,w, and `exact` the states.
+    Args:
+        system: the model.
+        nstates: how many excited multiplets it holds, of either spin.
+        weights: one weight for every excited state, or a list with that of one state of each
+            multiplet, the ground state's first. They must not increase, and must sum to one.
+        norb: the number of orbitals in the sums.
+        max_cycle: the most steps of the inversion.
+
+    Attributes:
+        exact: the exact states.
+        e_tot: the exact ensemble energy E_w.
+        e_c: the exact correlation energy E_c,w.
     """
 
     def __init__(

@@ -15,7 +15,16 @@ from pyscf_edft.io.tables import read_table
 def from_file(
     path: PathLike, interaction: Interaction | None = None, columns: tuple[int, int] | None = None
 ) -> System:
-    """The first and last rows are the walls. `columns` says where x and v are, counting from 1."""
+    """Read a model from a table of x and v, in bohr and Hartree.
+
+    Args:
+        path: the text file. Its first and last rows are the walls.
+        interaction: as for `System`.
+        columns: where x and v are, counting from 1.
+
+    Returns:
+        The model.
+    """
     table = read_table(path, max_rows=MAX_POINTS)
     width = table.shape[1]
     if columns is None and width > 2:

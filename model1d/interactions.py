@@ -13,7 +13,11 @@ from pyscf_edft.core.errors import InputError, positive_number
 
 @dataclass(frozen=True)
 class SoftCoulomb:
-    """w = 1 / sqrt((x - x')² + alpha). Note that alpha is the square of a length."""
+    """w = 1 / sqrt((x - x')² + alpha). Note that alpha is the square of a length.
+
+    Attributes:
+        alpha: in bohr².
+    """
 
     alpha: float = 1.0
 
@@ -26,7 +30,11 @@ class SoftCoulomb:
 
 @dataclass(frozen=True)
 class Contact:
-    """w = strength δ(x - x'), which on the grid is strength / spacing where x = x'."""
+    """w = strength δ(x - x'), which on the grid is strength / spacing where x = x'.
+
+    Attributes:
+        strength: in Hartree times bohr.
+    """
 
     strength: float = 1.0
 

@@ -23,9 +23,15 @@ _ACCEPTED_SHIFT = 1e-5  # Hartree
 def exact_ks(
     system: System | Spectrum, norb: int | None = None, verbose: int = lib.logger.NOTE
 ) -> KohnSham:
-    """The Kohn-Sham system with the exact density of a system, or of its solved spectrum.
+    """The Kohn-Sham system that has the exact density of a model.
 
-    By default it has as many orbitals as the exact ground state needed.
+    Args:
+        system: the model, or the result of `solve`, which is then not solved again.
+        norb: the number of orbitals in the sums; by default what the exact ground state needed.
+        verbose: PySCF's level of logging.
+
+    Returns:
+        A reference for `DEC`, `DECPT2` or `QDDEC`.
     """
     if norb is not None and isinstance(system, System):
         checked_norb(system, norb)

@@ -1,4 +1,7 @@
-"""The local density approximation for the soft-Coulomb interaction (Helbig et al.), from libxc."""
+"""The local density approximation for the soft-Coulomb interaction (Helbig et al.), from libxc.
+
+N. Helbig et al., Phys. Rev. A 83, 032503 (2011).
+"""
 
 from dataclasses import is_dataclass
 from functools import cache

@@ -60,9 +60,15 @@ def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
 
 
 def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | None]:
-    """The exact state for each state of a finished calculation, or None where there is none.
+    """The exact state that each state of a calculation stands for.
 
-    Without `exact`, as many exact states are solved for as it takes.
+    Args:
+        dec: a finished calculation on a 1D model.
+        exact: the exact states; by default as many are solved for as it takes.
+
+    Returns:
+        For each state its partner, whose `e` is the exact excitation energy in Hartree, or None
+            if no exact state resembles it.
     """
     if dec.reference.kind != "1D model":
         raise InputError("exact partners need a calculation on model1d.exact_ks(system)")

@@ -12,20 +12,41 @@ from pyscf_edft.core.errors import whole_number
 
 
 def hooke(points: int = 20001) -> System:
-    """Hooke's atom: v = x²/2 on [-10, 10], with the contact interaction 0.2 δ(x - x')."""
+    """Hooke's atom: v = x²/2 on [-10, 10], with the contact interaction 0.2 δ(x - x').
+
+    Args:
+        points: the number of grid points, the walls included.
+
+    Returns:
+        The model, in Hartree and bohr.
+    """
     x = _grid(-10, 10, points)
     return System(x, x**2 / 2, Contact(0.2), "Hooke's atom")
 
 
 def ct_box(points: int = 1301) -> System:
-    """Two wells in [0, 6.5], parted by a barrier of 20 Hartree on [1, 5]; alpha = 1."""
+    """Two wells in [0, 6.5], parted by a barrier of 20 Hartree on [1, 5]; alpha = 1.
+
+    Args:
+        points: the number of grid points, the walls included.
+
+    Returns:
+        The model, in Hartree and bohr.
+    """
     x = _grid(0, 6.5, points)
     barrier = abs(x - 3) < 2 + 1e-9  # both edges belong to it, however x was rounded
     return System(x, 20.0 * barrier, SoftCoulomb(1.0), "charge-transfer box")
 
 
 def flat_box(points: int = 1001) -> System:
-    """No potential on [0, 1]; alpha = 0.01."""
+    """No potential on [0, 1]; alpha = 0.01.
+
+    Args:
+        points: the number of grid points, the walls included.
+
+    Returns:
+        The model, in Hartree and bohr.
+    """
     return System(_grid(0, 1, points), 0.0, SoftCoulomb(0.01), "flat box")
 
 

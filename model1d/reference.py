@@ -23,6 +23,15 @@ class KohnSham(GridReference):
 
     Potentials and the density are given at `points`, which is x without the walls. With two
     electrons in one orbital, v_Hx is half the Hartree potential.
+
+    `exact_ks` makes it. Everything is in Hartree and bohr.
+
+    Attributes:
+        potential: v_s, with the occupied orbital at minus the ionisation energy.
+        hx_potential: v_H / 2.
+        c_potential: v_c.
+        e_tot: the exact ground state's energy.
+        converged: False if a tail of the potential is in doubt. DEC results inherit that.
     """
 
     def __init__(
@@ -53,10 +62,12 @@ class KohnSham(GridReference):
 
     @property
     def norb(self) -> int:
+        """The number of orbitals in the sums."""
         return len(self.shells)
 
     @property
     def density(self) -> Array:
+        """The electrons per bohr at `points`."""
         return self.charge / self.weights
 
     @property

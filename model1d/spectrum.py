@@ -24,10 +24,16 @@ _SMALL_GRID = 100  # up to this many points, all the orbitals cost no more than 
 
 
 class Spectrum(lib.StreamObject):
-    """The ground state and the lowest excited states, each of pure spin.
+    """The exact ground state and the lowest excited states, each of pure spin. `solve` makes it.
 
-    `e` (excitation energies), `multiplicity` and `excited` are in the same, ascending order.
-    `error` estimates how far the worst energy is from the exact one on this grid.
+    Attributes:
+        e_ground: the ground state's total energy, in Hartree.
+        e: the excitation energies in Hartree, in ascending order.
+        multiplicity: 1 or 3 for each excited state.
+        excited: those states. Like `ground`, each has `energy`, `parity`, `density` and
+            `wavefunction(stride=1)`.
+        error: an estimate of how far the worst energy is from the exact one on this grid.
+        converged: whether that is under 1e-6 Hartree.
     """
 
     def __init__(self, ground: State, excited: list[State], verbose: int) -> None:
@@ -47,6 +53,7 @@ class Spectrum(lib.StreamObject):
 
     @cached_property
     def amplitude(self) -> Amplitude:
+        """The square root of the ground state's density, from which the potential is found."""
         return ground_amplitude(self.ground)
 
     @property
@@ -63,7 +70,17 @@ class Spectrum(lib.StreamObject):
 def solve(
     system: System, nstates: int = 10, singlet: bool | None = None, verbose: int = lib.logger.NOTE
 ) -> Spectrum:
-    """The ground state and `nstates` excited ones: singlets, triplets or, by default, both."""
+    """Solve the Schrödinger equation of the two electrons.
+
+    Args:
+        system: the model.
+        nstates: how many excited states to find beside the ground state.
+        singlet: True for singlets only, False for triplets only, None for both.
+        verbose: PySCF's level of logging.
+
+    Returns:
+        The states, with energies in Hartree.
+    """
     if not isinstance(system, System):
         raise InputError(f"expected a model1d.System, not {type(system).__name__}")
     spin_choice("singlet", singlet)

@@ -23,10 +23,14 @@ MAX_POTENTIAL = 1e9  # Hartree; beyond it, rounding errors reach the energies
 
 
 class System:
-    """A grid `x`, whose ends are hard walls, a potential `vext` and an interaction.
+    """Two electrons on a line, in Hartree and bohr.
 
-    `vext` is an array on `x` or a function of x. `interaction` is `SoftCoulomb` (the default, with
-    alpha = 1), `Contact`, or any function of the distance.
+    Args:
+        x: evenly spaced points, of which the first and the last are hard walls.
+        vext: the external potential, as an array on `x`, a function of x, or a number.
+        interaction: `SoftCoulomb`, `Contact`, or any function of the distance. The default is
+            `SoftCoulomb(alpha=1)`.
+        name: what reports call the model.
     """
 
     def __init__(

@@ -25,7 +25,15 @@ _POWERS = np.array([4, 6])
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`pt2` of each state as the sums grow. It is NaN until they hold the state's own orbitals."""
+    """`pt2` of each state as the sums grow. It is NaN until they hold the state's own orbitals.
+
+    Attributes:
+        labels: those of the states.
+        steps: the number of shells, or the highest l, at each step.
+        names: what each step is called.
+        energies: [step, state], in Hartree.
+        e2_ground: the ground state's second-order energy at each step, in Hartree.
+    """
 
     labels: list[str]
     steps: list[int]  # the number of shells, or the highest l
@@ -36,7 +44,13 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Extrapolation:
-    """`pt2` in the limit of all l, with an estimate of each error."""
+    """`pt2` in the limit of all l, with an estimate of each error.
+
+    Attributes:
+        curve: what was extrapolated.
+        e: the excitation energies, in Hartree, with their `error`.
+        e2_ground: the ground state's second-order energy, with its `e2_ground_error`.
+    """
 
     curve: Curve
     e: Array
@@ -46,7 +60,15 @@ class Extrapolation:
 
 
 def in_orbitals(dec: DEC, counts: Sequence[int] | None = None) -> Curve:
-    """The curve for the lowest `counts` shells: by n and then l in an atom, else by energy."""
+    """The curve for the lowest `counts` shells: by n and then l in an atom, else by energy.
+
+    Args:
+        dec: a finished calculation.
+        counts: the numbers of shells at which to stop the sums.
+
+    Returns:
+        `pt2` at each step, in Hartree.
+    """
     reference = dec.reference
     order = reference.shell_order()
     place = np.argsort(order)
@@ -63,7 +85,14 @@ def in_orbitals(dec: DEC, counts: Sequence[int] | None = None) -> Curve:
 
 
 def in_l(dec: DEC) -> Curve:
-    """The curve for an atom's sums over l <= 0, 1, 2, ..."""
+    """The curve for an atom's sums over l <= 0, 1, 2, ...
+
+    Args:
+        dec: a finished calculation on an atom.
+
+    Returns:
+        `pt2` at each step, in Hartree.
+    """
     reference = _atom(dec)
     steps = np.unique(reference.shell_l)
     names = [f"l <= {l}" for l in steps]
@@ -71,7 +100,14 @@ def in_l(dec: DEC) -> Curve:
 
 
 def extrapolate_l(dec: DEC) -> Extrapolation:
-    """The limit of `in_l`. The error is how far it moves without the highest l, or without B."""
+    """The limit of `in_l`. The error is how far it moves without the highest l, or without B.
+
+    Args:
+        dec: a finished calculation on an atom.
+
+    Returns:
+        The limit of `pt2` and its error, in Hartree.
+    """
     if any(len(each.shells) < len(each.energies) for each in _atom(dec).channels):
         raise InputError("the extrapolation needs the continuum of each l; leave out nmax")
     curve = in_l(dec)

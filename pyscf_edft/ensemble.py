@@ -28,10 +28,13 @@ from pyscf_edft.grid.reference import GridReference
 
 
 class Ensemble:
-    """A Kohn-Sham ensemble built from the orbitals of an atom, a 1D model or a mean field.
+    """A Kohn-Sham ensemble of given orbitals, which are not optimised. Energies are in Hartree.
 
-    `states` are the labels of the excited multiplets, in the order of their true energies, and
-    `weights` is as for `gok_weights`. The orbitals are taken as they are, not optimised.
+    Args:
+        system: an atom's or a 1D model's Kohn-Sham system, or a mean field.
+        states: the labels of the excited multiplets, in the order of their true energies.
+        weights: one weight for every excited state, or a list with that of one state of each
+            multiplet, the ground state's first. They must not increase, and must sum to one.
     """
 
     def __init__(self, system: Any, states: Sequence[str], weights: ArrayLike) -> None:

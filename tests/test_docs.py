@@ -13,8 +13,13 @@ from pathlib import Path
 
 import pytest
 
+import atoms
+import model1d
+import pyscf_edft
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_OUTPUT = ("README.md", "tutorial.md")  # there, a text block is what the Python above it prints
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 COMMANDS = {e.name: e for e in entry_points(group="console_scripts") if e.name.startswith("edft")}
 
@@ -26,17 +31,20 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_snippets(page):
+def test_snippets(page, capsys):
     namespace = {}
     text = page.read_text(encoding="utf-8")
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M):
         assert language in ("python", "sh", "text", "json")
         if language == "python":
             exec(compile(block, page.name, "exec"), namespace)
+        if language == "text" and page.name in WITH_OUTPUT:
+            assert capsys.readouterr().out == block
         for line in block.splitlines() if language == "sh" else ():
             name, *arguments = shlex.split(line.removeprefix("./run "), comments=True) or [""]
             if name.startswith("edft"):
                 assert COMMANDS[name].load()(arguments) == 0, line
+                capsys.readouterr()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -49,3 +57,10 @@ def test_links(page):
 def test_examples(example, capfd):
     runpy.run_path(str(example), run_name="__main__")
     assert capfd.readouterr().out or set(Path().iterdir()) - {Path("examples")}
+
+
+@pytest.mark.parametrize("package", [pyscf_edft, atoms, model1d], ids=lambda each: each.__name__)
+def test_the_api_reference_has_every_exported_name(package):
+    listed = set(re.findall(r"[\w.]+\w", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    names = {f"{package.__name__}.{name}" for name in package.__all__ if name[0] != "_"}
+    assert names <= listed

@@ -98,7 +98,7 @@ class Properties(Method):
         )
 
     def kernel(self, nstates: int | None = None) -> Array:
-        """Compute the excitation energies and return `e`."""
+        """Compute `nstates` excitation energies, and return them as `e`, in Hartree."""
         energies = super().kernel(nstates)
         self._has_states = True
         return energies

@@ -11,7 +11,15 @@ from pyscf_edft.core.arrays import Array, Indices
 
 @dataclass(frozen=True)
 class Shell:
-    """Orbitals that are degenerate, by symmetry where the system has any."""
+    """Orbitals that are degenerate, by symmetry where the system has any.
+
+    Attributes:
+        name: how labels call it, such as "2p" or "1b1".
+        energy: the orbital energy, in Hartree.
+        size: the number of spatial orbitals.
+        electrons: how many it holds in the ground state.
+        physical: False for a shell that enters sums but no final state, as in a continuum.
+    """
 
     name: str  # "2p", "1e1g", or "3" in one dimension
     energy: float
@@ -35,14 +43,17 @@ class ShellStructure:
 
     @cached_property
     def shell_sizes(self) -> Indices:
+        """The number of orbitals in each shell."""
         return np.array([shell.size for shell in self.shells])
 
     @cached_property
     def shell_energies(self) -> Array:
+        """The energy of each shell, in Hartree."""
         return np.array([shell.energy for shell in self.shells])
 
     @cached_property
     def shell_electrons(self) -> Indices:
+        """The electrons in each shell of the ground state."""
         return np.array([shell.electrons for shell in self.shells])
 
     @cached_property

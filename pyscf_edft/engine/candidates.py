@@ -30,7 +30,7 @@ _Found = tuple[float, tuple[int, ...], tuple[int, ...]]  # a floor, the holes an
 
 
 def candidates(reference: Reference, free: Mask) -> Iterator[tuple[float, Configuration]]:
-    """Each configuration of the `free` shells once, with a floor under its excitation energies."""
+    """Each configuration of the `free` shells once, with a lower bound on its energies."""
     electrons, is_physical = reference.shell_electrons, [each.physical for each in reference.shells]
     shells = np.flatnonzero(free & is_physical | (electrons > 0))
     bound, ground = _Bound(reference, shells), ground_multiplet(reference).eexx

@@ -1,4 +1,29 @@
-"""The amplitudes of the classes with at most one external electron."""
+"""The amplitudes of the classes with at most one external electron.
+
+The perturbation is V = sum f_pr p†r + 1/2 sum (p r|q s) p†q† s r. A determinant D of one class is
+a target t in the active orbitals, with core holes h (none, one or two) and perhaps an external
+electron a. To reach it, V must annihilate each hole, so the holes are among r and s. It must also
+create a, which we call p. Every other index is active. Hence
+
+    <D|V|J> = sum_k C[J, t, k] X[k, h, a],
+
+where k runs over the terms of V, that is, over the active values of the other indices.
+
+C[J, t, k] = sum_d <t|term k|d> J_d holds the signs and spins. It is the same for all h and a, so
+`replacements` works it out once, with a stand-in orbital for each. X holds the integrals:
+
+    k = (pair, p, q)    X = (p r|q s), where (r, s) = `table.pairs[pair]`
+    k = (r, p)          X = f_pr, which can make one hole at most
+
+With an external electron, p is a, and so leaves k to become a column of X. With a hole, so does
+the r of f_pr. For one hole and one particle, as an example, X lists (a h|q s) and (a r|q h) for
+all active q, r and s, and then f_ah.
+
+So a class is one product of the sparse matrix C[(J, t), k], from `_dense_parts`, and the dense
+X[k, (h, a)], from `_integrals`. Two holes are run over in both orders, which meets each D twice;
+dividing by sqrt(2) makes the squares count it once. With neither hole nor particle, the targets
+inside the model space are left out.
+"""
 
 from collections.abc import Iterator
 from math import factorial

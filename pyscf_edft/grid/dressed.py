@@ -5,6 +5,8 @@
 With exact exchange the first two terms are the `eexx` of q, and H_DD - H_00 is the `eexx+vc` of D.
 A single and a double of one symmetry are dressed if each is the other's nearest in Kohn-Sham
 energy. Any other single keeps its bare pole, and any other double has none.
+
+N. T. Maitra, F. Zhang, R. J. Cave and K. Burke, J. Chem. Phys. 120, 5932 (2004).
 """
 
 from __future__ import annotations
@@ -22,7 +24,14 @@ _SEARCHED = 24  # configurations, nearest first, in which a partner is sought
 
 
 def dspa(dec: Solved) -> list[float | None]:
-    """The DSPA energy of each state of `dec`."""
+    """The DSPA energy of each state of `dec`.
+
+    Args:
+        dec: a finished calculation on a closed-shell atom or a 1D model.
+
+    Returns:
+        The excitation energies in Hartree, with None for a double that has no single beside it.
+    """
     return [_energy(dec.catalogue, multiplet) for multiplet in dec.multiplets]
 
 

@@ -50,6 +50,14 @@ def tddft(dec: Solved, kernel: str = "alda", tda: bool = False) -> list[float | 
     """The TDDFT energy of each state of `dec`, with the same orbitals.
 
     It is None for a double excitation, and for a root of Casida's equation that is imaginary.
+
+    Args:
+        dec: a finished calculation on a closed-shell atom or a 1D model.
+        kernel: "alda" (adiabatic LDA) or "aexx" (adiabatic exact exchange, two electrons only).
+        tda: whether to make the Tamm-Dancoff approximation.
+
+    Returns:
+        The excitation energies in Hartree, in the order of `dec.e`.
     """
     reference: GridReference = dec.catalogue.reference.as_grid("this TDDFT, unlike mf.TDDFT(),")
     if len(reference.open_shells):

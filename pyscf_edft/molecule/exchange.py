@@ -4,6 +4,8 @@
 
 where i runs over occupied shells and c_i is the mean over shell i of v_x - u_i, which is zero for
 the HOMO. K is the exchange operator of the interaction that the functional treats locally.
+
+J. B. Krieger, Y. Li and G. J. Iafrate, Phys. Rev. A 45, 101 (1992).
 """
 
 from __future__ import annotations

@@ -22,7 +22,7 @@ def perturbed(ks, change):
     )
 
 
-@pytest.mark.parametrize("name", ["He", "Li", "Be", "Ne"])
+@pytest.mark.parametrize("name", ["He", "Li", "Be", "N", "Ne"])
 def test_gradient_against_finite_differences(name):
     ks, step = atoms.exact_ks(name).truncate(lmax=2), 1e-3
     gradient = e2_gradient(ks)

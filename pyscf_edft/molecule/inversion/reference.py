@@ -89,11 +89,16 @@ def invert(
     """The Kohn-Sham reference of a closed-shell CCSD, FCI, CASSCF or SCF object, or of (mol, dm).
 
     Args:
+        source: the finished calculation, or the molecule.
         ionisation: I in Hartree, for ε_HOMO = -I. By default it is computed by the same method.
         dm: a density matrix over the basis, if `source` is a Mole. It may also come second.
         smoothing: the weight of the penalty on the potential's gradient.
         potential_basis: the Gaussians of the potential; by default the orbital basis.
-        max_cycle, conv_tol: the Newton steps end when no orbital energy moves by more.
+        max_cycle: the most Newton steps.
+        conv_tol: the steps end when no orbital energy moves by more, in Hartree.
+
+    Returns:
+        A reference for `DEC`, `DECPT2` or `QDDEC`. Its `converged` says whether the steps ended.
     """
     whole_number("max_cycle", max_cycle)
     positive_number("smoothing", smoothing)

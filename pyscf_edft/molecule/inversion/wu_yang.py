@@ -5,6 +5,8 @@ With H = H_0 + sum_t b_t g_t(r), Newton steps maximise the concave function
     W(b) = 2 sum_i ε_i - tr(D H) - λ ∫ |∇ sum_t b_t g_t|²,   subject to ε_HOMO = -I.
 
 Its gradient is the error in the density, projected on the g_t, less the penalty's.
+
+Q. Wu and W. Yang, J. Chem. Phys. 118, 2498 (2003).
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""The functionals of `EKS` and `EKSPT2`: an ordinary one, and two numbers for the ensemble."""
+"""The functionals of `EKS` and `EKSPT2`: an ordinary one, and two numbers for the ensemble.
+
+GX24 and ξ: Gould, Dale, Kronik and Pittalis, arXiv:2406.18105. B2PLYP: S. Grimme, J. Chem. Phys.
+124, 034108 (2006). B2GP-PLYP: A. Karton et al., J. Phys. Chem. A 112, 12868 (2008).
+"""
 
 from __future__ import annotations
 

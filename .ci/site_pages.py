@@ -1,0 +1,22 @@
+"""A MkDocs hook that adds the two pages which stand outside docs/."""
+
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parent.parent
+PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+ATTACHMENTS = {"LICENSE": "LICENSE.txt", "CITATION.cff": "CITATION.txt"}
+
+
+def on_files(files, config):
+    names = PAGES | ATTACHMENTS
+
+    def on_the_site(link):
+        return f"]({names.get(link[1], link[1].removeprefix('docs/'))})"
+
+    for source, target in names.items():
+        text = re.sub(r"\]\(([^)]+)\)", on_the_site, (ROOT / source).read_text(encoding="utf-8"))
+        files.append(File.generated(config, target, content=text))
+    return files

@@ -1,0 +1,57 @@
+site_name: pyscf-edft
+site_description: Excitation energies from ensemble density-functional theory, for PySCF
+strict: true
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [.ci/site_pages.py]
+watch: [README.md, CONTRIBUTING.md]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Molecules:
+      - Self-consistent ensembles: eks.md
+      - Radicals, cores and forces: workflows.md
+      - Options and DEC: pyscf.md
+  - Exact Kohn-Sham systems:
+      - Atoms: atoms.md
+      - 1D models: 1d.md
+      - Checking a result: checks.md
+  - Theory:
+      - theory.md
+      - extensions.md
+      - paper.md
+  - Reference:
+      - accuracy.md
+      - performance.md
+      - input-files.md
+      - formats.md
+      - api.md
+  - Development:
+      - contributing.md
+      - code-map.md
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [.ci/site_options.py]
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            filters: ["!^_"]
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
