@@ -20,13 +20,12 @@ the r of f_pr. For one hole and one particle, as an example, X lists (a h|q s) a
 all active q, r and s, and then f_ah.
 
 So a class is one product of the sparse matrix C[(J, t), k], from `_dense_parts`, and the dense
-X[k, (h, a)], from `_integrals`. Two holes are run over in both orders, which meets each D twice;
-dividing by sqrt(2) makes the squares count it once. With neither hole nor particle, the targets
-inside the model space are left out.
+X[k, (h, a)], from `_integrals`. Two holes are taken in ascending order. If they are in one
+orbital, the two stand-ins meet each D twice, and dividing by sqrt(2) makes the squares count it
+once. With neither hole nor particle, the targets inside the model space are left out.
 """
 
 from collections.abc import Iterator
-from math import factorial
 
 import numpy as np
 from scipy import sparse
@@ -46,6 +45,7 @@ def amplitudes(
     """One class for several variants of the states, which share determinants and integrals."""
     reference, space = around.reference, around.space
     holes = choices([reference.orbitals(around.core)] * n_holes)
+    holes = holes[(np.diff(holes) >= 0).all(axis=1)]
     particles = reference.orbitals(around.external) if n_particles else ABSENT
     if len(holes) == 0 or len(particles) == 0:
         return
@@ -68,7 +68,9 @@ def amplitudes(
     for some_particles in _split(particles, width):
         for some_holes in _split(holes, width // len(some_particles)):
             integrals, left = _integrals(around, table, some_holes, some_particles)
-            integrals /= np.sqrt(factorial(n_holes))  # the holes come in either order
+            if n_holes == 2:
+                is_repeated = some_holes[:, 0] == some_holes[:, 1]
+                integrals[:, np.repeat(is_repeated, len(left))] /= np.sqrt(2)
             shells = reference.shell_of[some_holes]
             for variant, states, targets, rows in parts if len(left) else ():
                 values = (rows @ integrals).reshape(len(states), -1, len(shells), len(left), 1)
