@@ -43,14 +43,14 @@ def even_tempered(species: Species, ionisation: float) -> EvenTempered:
         (0.05, 2.0, 40.0) if species.occupied_lmax else (0.08, 2.0, 10.0),
         (0.2, 2.3, 1.5),
     ]
-    is_large = species.unpaired and species.occupied_lmax
-    if is_large:  # open-shell CCSD costs three times as much, so the exponents lie further apart
+    is_open_p = species.unpaired and species.homo[1]
+    if is_open_p:  # open-shell CCSD costs three times as much, so the exponents lie further apart
         spans = [(0.04, 2.3, 5e3), (0.05, 2.3, 15.0), (0.3, 2.6, 0.6)]
     shells = [
         (l, 1 + ceil(log(high * species.z**2 / (low * ionisation), ratio)), low * ionisation, ratio)
         for l, (low, ratio, high) in enumerate(spans)
     ]
-    if is_large and species.homo[1]:
+    if is_open_p:
         return [*shells, (3, 3, 0.8 * ionisation, 3.0)]
     if species.unpaired:  # a lone valence electron has no pair cusp to describe
         return [*shells, (3, 3, 0.25 * species.z, 3.0)]

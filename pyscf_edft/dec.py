@@ -36,17 +36,6 @@ class DEC(Properties):
     `e` is the column `eexx`, by which the lowest states are also chosen. Transition dipoles are
     those between Kohn-Sham states. So they are zero for a double excitation, and they lack the
     screening that TDDFT gives.
-
-    Args:
-        system: a converged PySCF mean field, or the result of an `exact_ks` or `invert`.
-        frozen: the option of that name, which may come second as in PySCF.
-        options: any of those below, and `verbose`. They can also be set later, or given to `run`.
-
-    Attributes:
-        e: after `run`, the excitation energies in Hartree.
-        energies: every named energy of the run, as arrays in the order of `e`.
-        labels: the names of the states, which `states` takes too.
-        converged: whether the results can be relied on; `warnings` says why not.
     """
 
     name = "dec"

@@ -26,17 +26,6 @@ class DECPT2(DEC):
 
     With `vc="oep"` it is `pt2-oep`, which pairs the second-order energy with its own potential.
     That is an extension of the paper.
-
-    Args:
-        system: a converged PySCF mean field, or the result of an `exact_ks` or `invert`.
-        frozen: the option of that name, which may come second as in PySCF.
-        options: any of those below, and `verbose`. They can also be set later, or given to `run`.
-
-    Attributes:
-        e: after `run`, the excitation energies in Hartree.
-        energies: every named energy of the run, as arrays in the order of `e`.
-        labels: the names of the states, which `states` takes too.
-        converged: whether the results can be relied on; `warnings` says why not.
     """
 
     name = "decpt2"

@@ -33,17 +33,6 @@ class EKS(SelfConsistent):
     """Excitation energies of a molecule, with orbitals optimised for each state.
 
     `e` is the column `eks`. Labels name the leading configuration in the mean field's orbitals.
-
-    Args:
-        system: a converged, restricted PySCF mean field.
-        frozen: the option of that name, which may come second as in PySCF.
-        options: any of those below, and `verbose`. They can also be set later, or given to `run`.
-
-    Attributes:
-        e: after `run`, the excitation energies in Hartree.
-        energies: every named energy of the run, as arrays in the order of `e`.
-        labels: the names of the states, which `states` takes too.
-        converged: whether the results can be relied on; `warnings` says why not.
     """
 
     name = energies.EKS

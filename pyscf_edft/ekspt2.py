@@ -25,17 +25,6 @@ class EKSPT2(SelfConsistent):
     """`EKS` with a double hybrid, for which the mean field is only the start. `e` is `eks-pt2`.
 
     Second order leaves out the atoms' cores, unless `frozen` is given or a core is excited.
-
-    Args:
-        system: a converged, restricted PySCF mean field.
-        frozen: the option of that name, which may come second as in PySCF.
-        options: any of those below, and `verbose`. They can also be set later, or given to `run`.
-
-    Attributes:
-        e: after `run`, the excitation energies in Hartree.
-        energies: every named energy of the run, as arrays in the order of `e`.
-        labels: the names of the states, which `states` takes too.
-        converged: whether the results can be relied on; `warnings` says why not.
     """
 
     name = "ekspt2"

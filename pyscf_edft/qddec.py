@@ -36,17 +36,6 @@ class QDDEC(DECPT2):
 
     `anchor` adds `qd-anchored` and makes it `e`. It places the ground state at -ε_HOMO below the
     ion, so it is for references whose HOMO is the exact -I. `vc="oep"` adds `qd-pt2-oep`.
-
-    Args:
-        system: a converged PySCF mean field, or the result of an `exact_ks` or `invert`.
-        frozen: the option of that name, which may come second as in PySCF.
-        options: any of those below, and `verbose`. They can also be set later, or given to `run`.
-
-    Attributes:
-        e: after `run`, the excitation energies in Hartree.
-        energies: every named energy of the run, as arrays in the order of `e`.
-        labels: the names of the states, which `states` takes too.
-        converged: whether the results can be relied on; `warnings` says why not.
     """
 
     name = "qddec"

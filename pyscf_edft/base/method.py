@@ -37,6 +37,20 @@ Self = TypeVar("Self", bound="Method")
 _COPIED = ("e", "energies", "labels", "multiplicity", "degeneracy", "line_strengths", "warnings")
 _TINY_EXCITATION = 1e-3  # Hartree; PySCF's TDDFT drops the roots below it
 
+_ARGUMENTS_AND_RESULTS = """
+Args:
+    system: a converged, restricted PySCF mean field. DEC and its subclasses also take the result
+        of an `exact_ks` or an `invert`.
+    frozen: the option of that name, which may come second as in PySCF.
+    options: any of those below, and `verbose`. They can also be set later, or given to `run`.
+
+Attributes:
+    e: after `run`, the excitation energies in Hartree.
+    energies: every named energy of the run, as arrays in the order of `e`.
+    labels: the names of the states, which `states` takes too.
+    converged: whether every iteration ended. Other doubts are listed in `warnings`.
+"""
+
 
 class Method(Calculation):
     """A method of excitation energies.
@@ -50,6 +64,8 @@ class Method(Calculation):
         degeneracy: the number of its spin and spatial partners.
         warnings: every doubt about the reference and the run.
     """
+
+    _shared_doc = _ARGUMENTS_AND_RESULTS
 
     name: ClassVar[str]
     result: Result | None

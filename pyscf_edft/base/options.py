@@ -55,6 +55,7 @@ class Configurable(lib.StreamObject):
 
     declared: ClassVar[dict[str, Option]] = {}  # the options of the class, inherited ones included
     _keys: ClassVar[set[str]] = {"verbose", "stdout"}  # PySCF's name for all public attributes
+    _shared_doc: ClassVar[str] = ""  # it follows the docstring of every subclass
 
     def __init_subclass__(cls) -> None:
         own = {name: each for name, each in vars(cls).items() if isinstance(each, Option)}
@@ -64,7 +65,8 @@ class Configurable(lib.StreamObject):
         for name, each in own.items():
             setattr(cls, name, each.default)
         if cls.__doc__:
-            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n\n{_described(cls.declared)}"
+            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n{cls._shared_doc}\n"
+            cls.__doc__ += _described(cls.declared)
 
     def set(self: Self, **options: Any) -> Self:
         """Set options by name, and return this object."""
