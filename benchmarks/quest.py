@@ -177,6 +177,12 @@ def means(results, function):
             yield f"{xc}, {kind} ({len(chosen)})", values
 
 
+MOLECULES = (
+    "Water", "Ammonia", "Dinitrogen", "Carbon_monoxide", "Ethylene", "Formaldehyde", "Nitroxyl",
+    "Benzene",
+)  # fmt: skip
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("folder", type=Path)
@@ -186,11 +192,12 @@ def main():
     parser.add_argument(
         "--qd", nargs="?", type=float, const=THRESHOLD, metavar="THRESHOLD", help="add QDDEC (slow)"
     )
+    parser.add_argument("--only", nargs="+", default=MOLECULES, metavar="NAME")
     parser.add_argument("--skip", nargs="+", default=[], metavar="NAME")
     parser.add_argument("--states", action="store_true", help="also list each state's errors")
     args = parser.parse_args()
     geometries = sorted(x for x in args.folder.glob("*.xyz") if x.with_suffix(".json").exists())
-    geometries = [each for each in geometries if each.stem not in args.skip]
+    geometries = [each for each in geometries if each.stem in set(args.only) - set(args.skip)]
     if not geometries:
         parser.error(f"{args.folder} holds no pair of NAME.xyz and NAME.json")
     with tempfile.TemporaryDirectory() as scratch:

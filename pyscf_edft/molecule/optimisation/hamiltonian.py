@@ -86,12 +86,7 @@ class Hamiltonian:
         """Without the mean field, whose class may not pickle, and without what can be rebuilt."""
         ks = dft.rks.RKS(self.mol, xc=self.ks.xc)
         ks.nlc, ks._numint, ks.nlcgrids = self.ks.nlc, self.ks._numint, self.ks.nlcgrids
-        return vars(self) | {
-            "_grids": {},
-            "mf": None,
-            "ks": ks,
-            "source": replace(self.source, eri=None),
-        }
+        return dict(vars(self), _grids={}, mf=None, ks=ks, source=replace(self.source, eri=None))
 
     @property
     def integrals(self) -> Integrals:
