@@ -14,9 +14,9 @@ from atoms.reference import AtomicReference
 from atoms.species import Species
 from pyscf_edft.core.errors import InputError
 
-# A basis leaves CCSD's ionisation energy up to a few mH off, and every Rydberg level with it.
 _MEASURED, _CM = "NIST's measured value", 1 / HARTREE2WAVENUMBER
 _BETWEEN_TERMS = f"{_MEASURED}, between the mean levels of the two terms"
+# A basis leaves CCSD's ionisation energy up to a few mH off, and every Rydberg level with it.
 IONISATION = {
     "Li": (5.391715 / HARTREE2EV, _MEASURED),
     "Be": (0.342603, "the accurate non-relativistic value"),

@@ -45,25 +45,19 @@ Args:
     options: any of those below, and `verbose`. They can also be set later, or given to `run`.
 
 Attributes:
-    e: after `run`, the excitation energies in Hartree.
+    result: all that the last run found, frozen. The attributes below are copies from it.
+    e: the excitation energies in Hartree, from the column that `column` names.
     energies: every named energy of the run, as arrays in the order of `e`.
     labels: the names of the states, which `states` takes too.
-    converged: whether every iteration ended. Other doubts are listed in `warnings`.
+    multiplicity: 2S + 1 of each.
+    degeneracy: the number of its spin and spatial partners.
+    converged: whether every iteration ended.
+    warnings: every doubt about the reference and the run.
 """
 
 
 class Method(Calculation):
-    """A method of excitation energies.
-
-    Attributes:
-        result: all that the last run found, frozen. The attributes below are copies from it.
-        e: the excitation energies in Hartree, from the column that `column` names.
-        energies: every column, by name.
-        labels: the name of each multiplet.
-        multiplicity: 2S + 1 of each.
-        degeneracy: the number of its spin and spatial partners.
-        warnings: every doubt about the reference and the run.
-    """
+    """A method of excitation energies."""
 
     _shared_doc = _ARGUMENTS_AND_RESULTS
 

@@ -121,6 +121,10 @@ class SelfConsistent(Properties):
         }
         return super().__getstate__() | dropped
 
+    @property
+    def _tactic(self) -> Tactic:
+        return Tactic(self.conv_tol, self.max_cycle)
+
     def _functional(self) -> Functional:
         raise NotImplementedError
 
@@ -161,10 +165,8 @@ class SelfConsistent(Properties):
         """The ground state, and all that is needed to look for excited ones."""
         if self._known_search is not None:
             return self._known_search
-        tactic, hamiltonian, ground, core = (
-            Tactic(self.conv_tol, self.max_cycle),
-            *self._even_ground_state(),
-        )
+        tactic = self._tactic
+        hamiltonian, ground, core = self._even_ground_state()
         frame = BareReference(hamiltonian, ground.frame)
         free = selection.free_shells(frame, self.frozen)
         if core is not None:
@@ -196,7 +198,7 @@ class SelfConsistent(Properties):
             self.warn(doubt)
         lib.logger.info(self, "%s: %s, with %s", type(self).__name__, functional, source)
         hamiltonian = Hamiltonian(mf, functional, source, named, self.max_memory)
-        ground = ground_state(hamiltonian, named, Tactic(self.conv_tol, self.max_cycle), core)
+        ground = ground_state(hamiltonian, named, self._tactic, core)
         is_own = functional.xc is None and mf.converged and not checks.has_two_spins(mf)
         if is_own and ground.gain > _OTHER_ORBITALS:
             self.warn(

@@ -15,10 +15,9 @@ def moved(
     holes: Iterable[int], particles: Iterable[int], start: Configuration = ()
 ) -> Configuration:
     """`start` with an electron less in each of `holes` and one more in each of `particles`."""
-    changes = Counter(dict(start))
-    changes.update(particles)
+    changes = Counter(particles)
     changes.subtract(holes)
-    return tuple(sorted((int(shell), int(n)) for shell, n in changes.items() if n))
+    return combined(start, tuple(changes.items()))
 
 
 def rank(configuration: Configuration) -> int:
@@ -46,4 +45,4 @@ def combined(first: Configuration, second: Configuration) -> Configuration:
     """Both changes of occupations, one after the other."""
     changes = Counter(dict(first))
     changes.update(dict(second))
-    return tuple(sorted((shell, n) for shell, n in changes.items() if n))
+    return tuple(sorted((int(shell), int(n)) for shell, n in changes.items() if n))

@@ -145,7 +145,7 @@ def _spectator_singles(space: ActiveSpace, free: Mask, borrowed: Array) -> Array
     core, external = (reference.orbitals(s[free[s]]) for s in (space.core, space.external))
     if not (len(core) and len(external) and borrowed.any()):
         return np.zeros(len(borrowed))
-    field = reference.mean_field(external, core) - reference.v_hx(external, core)
+    field = ActiveSpace(reference, [GROUND]).core_field(external, core)
     levels = reference.shell_energies[reference.shell_of]
     gaps = levels[external, None] - levels[core]
 
@@ -153,4 +153,4 @@ def _spectator_singles(space: ActiveSpace, free: Mask, borrowed: Array) -> Array
         kept = abs(gaps + shift) > VANISHING_GAP
         return float(-2 * np.sum(field[kept] ** 2 / (gaps[kept] + shift)))
 
-    return np.array([energy(0.0) - energy(shift) for shift in borrowed])
+    return energy(0.0) - np.array([energy(shift) for shift in borrowed])

@@ -108,9 +108,11 @@ class ModelSpace:
             if is_possible(reference, counterpart) and rank(counterpart) > MAX_RANK:
                 return False
         step = difference(other, source.configuration)
+        if rank(step) == 1:
+            return True
         changes = [each.configuration for each in (source, *self.main)] + [self.excitation or ()]
         involved = ActiveSpace(reference, changes).shells
-        return rank(step) == 1 or any(shell in involved for shell, _ in step)
+        return any(shell in involved for shell, _ in step)
 
     def _completed(self, catalogue: Catalogue) -> ModelSpace:
         """Second order leaves out whole configurations, so all their states must be inside."""
