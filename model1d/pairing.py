@@ -51,7 +51,9 @@ def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
         if states[0] is exact.ground:  # which belongs to (1,1), whatever their overlap
             weights[0], weights[:, 0] = 0, 0
             weights[0, 0] = 1
-        chosen = assign(weights, pairs.energies, np.array([state.energy for state in states]))
+        chosen = assign(
+            weights, pairs.energies, np.array([state.energy for state in states]), spread=True
+        )
         for row in np.flatnonzero(chosen >= 0):
             state, weight = states[chosen[row]], float(weights[row, chosen[row]])
             label = f"({pairs.first[row] + 1},{pairs.second[row] + 1}) {'ST'[symmetry[0] == 3]}"

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyscf_edft.base.options import option
 from pyscf_edft.core.energies import EEXX, EEXX_EC, EEXX_VC, PT2, PT2_FULL, PT2_NOSINGLES, PT2_OEP
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
@@ -83,13 +84,15 @@ class DECPT2(DEC):
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         for state, near in zip(states, neighbours, strict=True):
-            self._warn_of_intruder(state, near, "use QDDEC, which treats the two together")
+            advice = "use QDDEC, which treats the two together"
+            self._warn_of_intruder(self.reference, state, near, advice)
 
-    def _warn_of_intruder(self, state: Multiplet, neighbours: Neighbours, advice: str) -> None:
+    def _warn_of_intruder(
+        self, reference: Reference, state: Multiplet, neighbours: Neighbours, advice: str
+    ) -> None:
         worst = max(neighbours, key=neighbours.__getitem__, default=None)
         if worst is None or neighbours[worst] <= INTRUDER_RATIO:
             return
-        reference = self.reference
         cause = (
             "its denominator vanishes, so its term is left out"
             if np.isinf(neighbours[worst])
@@ -97,6 +100,6 @@ class DECPT2(DEC):
         )
         intruder = reference.notation.configuration(reference, worst)
         self.warn(
-            f"second order is unreliable for {self._label(state)}: "
+            f"second order is unreliable for {reference.notation.label(reference, state)}: "
             f"the intruder is {intruder}, and {cause}; {advice}"
         )

@@ -5,30 +5,30 @@ This is an extension of the paper. The Hamiltonian is in `engine.effective`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from pyscf_edft.base.options import option
-from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.energies import QD_ANCHORED, QD_EEXX, QD_PT2, QD_PT2_OEP
-from pyscf_edft.core.errors import InputError, positive_number
+from pyscf_edft.core.energies import EEXX, EEXX_EC, QD_ANCHORED, QD_EEXX, QD_PT2, QD_PT2_OEP
+from pyscf_edft.core.errors import positive_number, whole_number
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings, thawed
 from pyscf_edft.decpt2 import DECPT2
-from pyscf_edft.engine.effective import EffectiveHamiltonian, Root, effective_hamiltonians
-from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, is_within_limits
+from pyscf_edft.engine.excitations import Excitation, Request, excitations
+from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, given_spaces
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.state_densities import Densities, densities_of
 from pyscf_edft.engine.sums import Neighbours
-from pyscf_edft.engine.transitions import mixed_line_strength
+from pyscf_edft.engine.transitions import Mixture, mixed_line_strength
+from pyscf_edft.grid.compact_excitations import compact_excitations
 from pyscf_edft.grid.reference import GridReference
 
 # The one setting with the least error over the atoms and 1D models of `benchmarks/accuracy.py`.
-BEST: dict[str, Any] = {"anchor": True, "threshold": 0.05}
+BEST: dict[str, Any] = {"anchor": True, "refine": True}
 
 
 class QDDEC(DECPT2):
@@ -39,6 +39,7 @@ class QDDEC(DECPT2):
     """
 
     name = "qddec"
+    _mixtures: list[tuple[Reference, Mixture, Mixture]]  # each state, and its ground state
 
     anchor: bool = option(
         False,
@@ -53,6 +54,22 @@ class QDDEC(DECPT2):
         "--threshold",
         type=float,
         metavar="T",
+    )
+    refine: bool = option(
+        False,
+        "let the correlation potential couple states too, and halve `threshold` up to three times, "
+        "for each state as long as its spaces stay small",
+        flag="--refine",
+        action="store_true",
+    )
+    compact: int = option(
+        6,
+        "how many pseudo-orbitals of each symmetry stand for the high orbitals of an atom or a "
+        "1D model; 0 keeps them all",
+        partial(whole_number, least=0),
+        "--compact",
+        type=int,
+        metavar="N",
     )
     spaces: Sequence[Sequence[str]] | None = option(
         None,
@@ -75,97 +92,82 @@ class QDDEC(DECPT2):
         return {**super().__getstate__(), "_mixtures": []}
 
     def _densities(self, state: int) -> Densities:
-        ground, excited = self._mixtures[max(state, 1) - 1]
-        return densities_of(self.catalogue.reference, ground, excited if state else ground)
+        reference, excited, ground = self._mixtures[max(state, 1) - 1]
+        return densities_of(reference, ground, excited if state else ground)
+
+    def _orbitals_of(self, state: int) -> Reference:
+        return self._mixtures[max(state, 1) - 1][0]
 
     def _is_unmixed(self) -> bool:
         return self.reference.kind == "molecule"
 
     def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
-        count = len(self.multiplets)
-        origins = [self.ground, *([self.catalogue.ionised()] if self.anchor else [])]
-        # Each excited state is measured from a ground state, and an ion, with a space to match.
-        states = [*self.multiplets, *(origin for origin in origins for _ in range(count))]
-        models = self._model_spaces(states)
-        models[count:] = map(ModelSpace.opposite, models[count:], cycle(self.multiplets))
+        given = given_spaces(self.catalogue, self.spaces or ())
+        ions = [self.catalogue.ionised()] if self.anchor else []
         plain = super()._add_second_order(first, consistent)
-        solved, is_complete = effective_hamiltonians(self.catalogue, models)
-
-        def roots(matrix: Callable[[EffectiveHamiltonian], Array]) -> list[Root]:
-            return [h.root(matrix(h), state) for h, state in zip(solved, states, strict=True)]
-
-        def above(origin: int, levels: list[Root]) -> Array:
-            energies = np.reshape([level.energy for level in levels], (-1, count))
-            return energies[0] - energies[1 + origin]
-
-        own = roots(lambda h: h.pt2(self.catalogue.reference))
-        columns = {QD_EEXX: above(0, roots(lambda h: h.eexx)), QD_PT2: above(0, own)}
+        solved = self._solve(given, plain)
+        above = np.array([each.energies() for each in solved])
+        columns = {
+            QD_EEXX: np.array([each.above(lambda h: h.eexx)[0] for each in solved]),
+            QD_PT2: above[:, 0],
+        }
         if consistent is not None:
-            columns[QD_PT2_OEP] = above(0, roots(lambda h: h.pt2(consistent)))
-        if self.anchor:
+            grids = (each.reference.as_grid("vc='oep'") for each in solved)
+            pairs = zip(
+                solved, (g.with_correlation(consistent.c_potential) for g in grids), strict=True
+            )
+            columns[QD_PT2_OEP] = np.array([each.energies(grid)[0] for each, grid in pairs])
+        for ion in ions:
             # A term of the ground configuration shares the ground state's error, not the ion's.
             is_excited = [bool(state.configuration) for state in self.multiplets]
-            anchored = above(1, own) + origins[1].ks
-            columns[QD_ANCHORED] = np.where(is_excited, anchored, columns[QD_PT2])
-        self._warn_of_spaces(states, solved, is_complete)
-        mixed = self._with_mixing(plain, solved[: 2 * count], own[: 2 * count])
-        converged = plain.converged and is_complete
-        return mixed.adding(columns, spaces_complete=is_complete, converged=converged)
+            columns[QD_ANCHORED] = np.where(is_excited, above[:, 1] + ion.ks, above[:, 0])
+        self._warn_of_spaces(solved)
+        is_complete = all(each.is_complete for each in solved)
+        return self._with_mixing(plain, solved).adding(
+            columns, spaces_complete=is_complete, converged=plain.converged and is_complete
+        )
 
-    def _model_spaces(self, states: list[Multiplet]) -> list[ModelSpace]:
-        given: dict[object, ModelSpace] = {}
-        for labels in self.spaces or ():
-            if isinstance(labels, str) or not labels:
-                raise InputError("spaces must be a list of lists of labels")
-            members = self.catalogue.named(labels)
-            if len({member.symmetry for member in members}) > 1:
-                raise InputError(f"the states of the space {labels} differ in spin or symmetry")
-            if any(member.key in given for member in members):
-                raise InputError(f"the space {labels} shares a state with another; merge them")
-            model = ModelSpace.around(self.catalogue, members, np.inf)
-            if not is_within_limits(self.reference, list(model.reach), self.catalogue.max_memory):
-                raise InputError(f"a space is past a limit ({LIMITS}); give fewer states")
-            given |= {member.key: model for member in members}
-        return [
-            given.get(state.key) or ModelSpace.around(self.catalogue, [state], self.threshold)
-            for state in states
-        ]
+    def _solve(self, given: dict[object, ModelSpace], plain: Findings) -> list[Excitation]:
+        """In compact orbitals, unless a state or the ground state has a given space."""
+        catalogue, states = self.catalogue, self.multiplets
+        request = Request(self.threshold, self.anchor, self.refine)
+        can_shrink = catalogue.reference.has_grid and self.compact and self.ground.key not in given
+        small = [n for n, state in enumerate(states) if can_shrink and state.key not in given]
+        others = [n for n in range(len(states)) if n not in small]
+        solved = excitations(catalogue, [states[n] for n in others], request, given)
+        if small:
+            e2 = (
+                np.append((plain.energies[EEXX_EC] - plain.energies[EEXX])[small], 0)
+                + plain.e2_ground
+            )
+            solved += compact_excitations(
+                catalogue, [states[n] for n in small], request, self.compact, e2
+            )
+        return [solved[n] for n in np.argsort(others + small)]
 
-    def _with_mixing(
-        self, found: Findings, solved: list[EffectiveHamiltonian], roots: list[Root]
-    ) -> Findings:
-        """Add compositions, and mix the line strengths. The ground states are the second half."""
-        compositions, mixtures = [], []
-        for hamiltonian, root in zip(solved, roots, strict=True):
-            shares = zip(map(self._label, hamiltonian.model.multiplets), root.weights, strict=True)
-            compositions.append({k: float(w) for k, w in sorted(shares, key=lambda kw: -kw[1])})
-            mixtures.append((hamiltonian.model.multiplets, root.vector))
-        count = len(mixtures) // 2
-        self._mixtures = list(zip(mixtures[count:], mixtures[:count], strict=True))
+    def _with_mixing(self, found: Findings, solved: list[Excitation]) -> Findings:
+        """Add the compositions, and mix the line strengths."""
+        self._mixtures = [(each.reference, each.mixture(0), each.mixture(1)) for each in solved]
         strengths = found.line_strengths
         if strengths is not None and self.ground.irrep.dimension == 1:
-            strengths = np.array([mixed_line_strength(self.reference, *m) for m in self._mixtures])
+            strengths = np.array([mixed_line_strength(r, g, e) for r, e, g in self._mixtures])
         return replace(
             found,
-            composition=tuple(compositions[:count]),
-            ground_composition=compositions[count],
+            composition=tuple(each.composition(0) for each in solved),
+            ground_composition=solved[0].composition(1),
             line_strengths=strengths,
         )
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         """The intruders of plain second order are what the model spaces take in."""
 
-    def _warn_of_spaces(
-        self, states: list[Multiplet], solved: list[EffectiveHamiltonian], is_complete: bool
-    ) -> None:
-        if not is_complete:
+    def _warn_of_spaces(self, solved: list[Excitation]) -> None:
+        if not all(each.is_complete for each in solved):
             self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
-        pairs = zip(states, solved, strict=True)
-        distinct = {(state.key, *h.model.reach): (state, h) for state, h in pairs}
-        for state, hamiltonian in distinct.values():
-            outside: Neighbours = {}
-            for weight, near in zip(
-                hamiltonian.model.coefficients, hamiltonian.neighbours, strict=True
-            ):
-                outside |= {c: max(weight * r, outside.get(c, 0.0)) for c, r in near.items()}
-            self._warn_of_intruder(state, outside, "add it to `spaces`, or lower `threshold`")
+        distinct = {
+            (state.key, *hamiltonian.model.reach): (each.reference, state, hamiltonian.outside())
+            for each in solved
+            for state, hamiltonian in zip(each.states, each.hamiltonians, strict=True)
+        }
+        for found in distinct.values():
+            self._warn_of_intruder(*found, "add it to `spaces`, or lower `threshold`")

@@ -10,6 +10,7 @@ from pyscf import lib, scf
 from pyscf_edft.base.method import Method
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import thawed
 from pyscf_edft.engine.state_densities import Densities
 from pyscf_edft.molecule.symmetry.shells import average
@@ -87,15 +88,10 @@ class Properties(Method):
     def density(self, state: int = 1) -> Array:
         """A state's density at `reference.points`, for a 1D model or, over all angles, an atom."""
         live = self._live()
-        grid = live.catalogue.reference.as_grid("density, unlike make_rdm1,")
-        found = live._densities(self._checked(state, least=0))
-        shells = grid.shell_of[found.orbitals]
-        l, m = grid.shell_l[shells], found.orbitals - np.searchsorted(grid.shell_of, shells)
-        spherical = found.density * (l[:, None] == l) * (m[:, None] == m)
-        return (
-            np.sum(grid.radial[:, shells] @ spherical * grid.radial[:, shells], axis=1)
-            / grid.weights
-        )
+        state = self._checked(state, least=0)
+        grid = live._orbitals_of(state).as_grid("density, unlike make_rdm1,")
+        found = live._densities(state)
+        return grid.spherical_density(found.orbitals, found.density)
 
     def kernel(self, nstates: int | None = None) -> Array:
         """Compute `nstates` excitation energies, and return them as `e`, in Hartree."""
@@ -107,8 +103,11 @@ class Properties(Method):
         return {**super().__getstate__(), "_twin": None, "_has_states": False}
 
     def _densities(self, state: int) -> Densities:
-        """Over the orbitals of `catalogue.reference`, after a run of this very object."""
+        """Over the orbitals of `_orbitals_of`, after a run of this very object."""
         raise NotImplementedError
+
+    def _orbitals_of(self, state: int) -> Reference:
+        return self.catalogue.reference
 
     def _forget(self) -> None:
         super()._forget()

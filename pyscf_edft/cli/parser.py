@@ -46,10 +46,12 @@ class Parser(argparse.ArgumentParser):
             )
             add_options(self.methods, "core", "weights", "xi", "max_cycle")
         add("--first-order", action="store_true", help="leave out second order")
-        add("--qd", action="store_true", help="add quasi-degenerate DEC; the next three imply it")
+        add("--qd", action="store_true", help="add quasi-degenerate DEC; its own flags imply it")
         add_options(self.methods, "anchor", "threshold", "spaces")
         self.set_defaults(
             best=False,
+            refine=False,
+            compact=None,
             oep=False,
             tddft=False,
             tda=False,
@@ -61,8 +63,9 @@ class Parser(argparse.ArgumentParser):
             add(
                 "--best",
                 action="store_true",
-                help="the most accurate setting, and the slowest: --anchor --threshold 0.05",
+                help="the most accurate setting, and the slowest: --anchor --refine",
             )
+            add_options(self.methods, "refine", "compact")
             add("--oep", action="store_true", help="add PT2 with its own potential")
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
             add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
@@ -94,9 +97,9 @@ class Parser(argparse.ArgumentParser):
         if others:
             raise InputError(f"unexpected argument {others[0]!r}; quote a label that has spaces")
         if args.best:
-            args.anchor = BEST["anchor"]
-            args.threshold = BEST["threshold"] if args.threshold is None else args.threshold
-        args.qd |= args.anchor or args.threshold is not None or bool(args.space)
+            vars(args).update(BEST)
+        args.qd |= args.anchor or args.refine or bool(args.space)
+        args.qd |= args.threshold is not None or args.compact is not None
         if args.first_order and (args.qd or args.oep or args.weight_derivative):
             raise InputError(
                 "--first-order excludes --qd, --best, --anchor, --oep and --weight-derivative"

@@ -95,7 +95,9 @@ class AtomicNotation(Notation):
         if self._filled_up(reference, shown) != configuration:
             shown = counts
         text = ""
-        for shell in sorted(shown, key=lambda s: (int(shells[s].name[:-1]), shells[s].size)):
+        for shell in sorted(
+            shown, key=lambda s: (_principal_number(shells[s].name), shells[s].size)
+        ):
             name, count = shells[shell].name, shown[shell]
             text += " " * (len(name) > 2) + name + ("" if count == 1 else f"{count} ")
         return " ".join(text.split())
@@ -184,6 +186,10 @@ class MolecularNotation(Notation):
             return GROUND
         holes, particles = orbitals.split("->")
         return moved(_shells(reference, holes), _shells(reference, particles))
+
+
+def _principal_number(name: str) -> int:
+    return int(name.rstrip("'")[:-1])
 
 
 def _shell_numbers(reference: ShellStructure) -> dict[str, int]:

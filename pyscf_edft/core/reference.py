@@ -29,7 +29,8 @@ class PairBlock:
     """One symmetry block of (a r|b s), for a list of orbital pairs (r, s).
 
     The integral is sum_k coupling[pair, c, k] values[k, a, b]. A row a or column b stands for an
-    orbital, or for a whole shell if c runs over the components of both shells.
+    orbital, or for a whole shell if c runs over the components of both shells. Only squares are
+    summed, so a block that is scaled by sqrt(2) stands for the one with a and b swapped as well.
     """
 
     left: Indices  # the shell of each row
@@ -93,6 +94,13 @@ class Reference(ShellStructure, ABC):
     @abstractmethod
     def dipole(self, p: Indices, q: Indices) -> Array:
         """The position operator as [axis, p, q]."""
+
+    def parities(self, orbitals: Indices) -> Indices:
+        """Bit n says whether an orbital is odd under the n-th of up to three exact reflections.
+
+        An integral vanishes unless the bits of its orbitals cancel. Zeros claim no symmetry.
+        """
+        return np.zeros(len(orbitals), dtype=int)
 
     def prepare(self, outer: Indices, inner: Indices, max_memory: float) -> None:  # noqa: B027
         """Notice that `eri` is about to be called with p, q in `outer` and r, s in `inner`.

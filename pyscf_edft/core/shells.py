@@ -62,6 +62,11 @@ class ShellStructure:
         return np.repeat(np.arange(len(self.shells)), self.shell_sizes)
 
     @cached_property
+    def component_of(self) -> Indices:
+        """The place of each orbital within its shell, counted from 0."""
+        return np.arange(len(self.shell_of)) - np.searchsorted(self.shell_of, self.shell_of)
+
+    @cached_property
     def full_shells(self) -> Indices:
         """The shells that the ground state fills."""
         return np.flatnonzero(self.shell_electrons == 2 * self.shell_sizes)

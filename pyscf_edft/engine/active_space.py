@@ -22,13 +22,14 @@ class ActiveSpace:
         self.reference = reference
         self.configurations = tuple(configurations)
         electrons, full = reference.shell_electrons, reference.full_shells
-        changed = [shell for each in self.configurations for shell, _ in each]
-        self.shells: Indices = np.union1d(np.array(changed, dtype=int), reference.open_shells)
+        self.shells: Indices = np.array(active_shells(reference, self.configurations), dtype=int)
+        is_active = np.zeros(len(electrons), bool)
+        is_active[self.shells] = True
         self.orbitals = reference.orbitals(self.shells)
-        self.core: Indices = np.setdiff1d(full, self.shells)
-        self.external: Indices = np.setdiff1d(np.flatnonzero(electrons == 0), self.shells)
+        self.core: Indices = full[~is_active[full]]
+        self.external: Indices = np.flatnonzero((electrons == 0) & ~is_active)
         # Orbitals that the reference's mean field counts as full, though they are active here.
-        self.opened = reference.orbitals(np.intersect1d(full, self.shells))
+        self.opened = reference.orbitals(full[is_active[full]])
 
     def electrons(self, configuration: Configuration) -> Indices:
         """The occupation of each active shell."""
@@ -59,15 +60,23 @@ class ActiveSpace:
             operators[:, own[:, None], own] = reference.representation(shell)
         return operators
 
-    def core_field(self, p: Indices, q: Indices) -> Array:
-        """The one-body part of V_ee - V_Hx: the core's Coulomb and exchange field, less V_Hx."""
+    def core_field(self, p: Indices, q: Indices, with_vc: bool = False) -> Array:
+        """The core's Coulomb and exchange field less V_Hx, and `with_vc` less V_c as well."""
         reference, opened = self.reference, self.opened
         field = reference.mean_field(p, q) - reference.v_hx(p, q)
+        if with_vc:
+            field -= reference.v_c(p, q)
         if len(opened):
             field += reference.eri(p, q, np.column_stack([opened, opened])).sum(axis=0)
             coulomb = reference.eri(p, opened, all_pairs(q, opened))
             field -= 2 * np.einsum("qipi->pq", coulomb.reshape(len(q), len(opened), len(p), -1))
         return field
+
+
+def active_shells(reference: Reference, configurations: Iterable[Configuration]) -> list[int]:
+    """The shells that are open, or that change in any of the configurations, in order."""
+    changed = {shell for each in configurations for shell, _ in each}
+    return sorted(changed.union(reference.open_shells.tolist()))
 
 
 def all_pairs(first: Indices, second: Indices) -> Indices:

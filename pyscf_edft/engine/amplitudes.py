@@ -60,8 +60,12 @@ def configuration_of(space: ActiveSpace, row: Indices) -> Configuration:
 class Surroundings:
     """The core and external shells of an active space that are free to take part."""
 
-    def __init__(self, space: ActiveSpace, free: Mask, budget: int) -> None:
-        """No array of integrals is to hold much more than `budget` numbers."""
+    def __init__(self, space: ActiveSpace, free: Mask, budget: int, with_vc: bool = False) -> None:
+        """No array of integrals is to hold much more than `budget` numbers.
+
+        `with_vc` makes -V_c a part of V, so that V is all of H - H_KS.
+        """
+        self.with_vc = with_vc
         self.space, self.reference, self.budget = space, space.reference, budget
         self.core = space.core[free[space.core]]
         self.external = space.external[free[space.external]]
@@ -75,7 +79,7 @@ class Surroundings:
     def _field(self) -> tuple[Indices, Indices, Array]:
         p = np.union1d(self.space.orbitals, self.reference.orbitals(self.external))
         r = np.union1d(self.space.orbitals, self.reference.orbitals(self.core))
-        return p, r, self.space.core_field(p, r)
+        return p, r, self.space.core_field(p, r, self.with_vc)
 
 
 def choices(orbitals: list[Indices]) -> Indices:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations, product
+from math import comb
 
 import numpy as np
 
@@ -50,9 +51,10 @@ class Images:
     def create(self, orbitals: Mask, spin_of: int, ascending: bool = False) -> Images:
         """Put an electron into any of these orbitals, with the spin of an earlier operator.
 
-        `ascending` keeps to the spin orbitals above that of the last operator.
+        The orbitals may differ from row to row. `ascending` keeps to the spin orbitals above that
+        of the last operator.
         """
-        is_beta = np.repeat([False, True], len(orbitals))
+        is_beta = np.repeat([False, True], self.norb)
         where = (
             ~self.occupied & np.tile(orbitals, 2) & (is_beta == is_beta[self.applied[:, [spin_of]]])
         )
@@ -167,3 +169,12 @@ def fillings(sizes: tuple[int, ...], electrons: tuple[int, ...]) -> Determinants
     occupied = np.zeros((len(chosen), 2 * norb), bool)
     np.put_along_axis(occupied, chosen, True, axis=1)
     return Determinants(occupied.reshape(len(chosen), 2, norb))
+
+
+@lru_cache(maxsize=256)
+def count_fillings(sizes: tuple[int, ...], electrons: tuple[int, ...]) -> int:
+    """The length of `fillings`, without making them."""
+    ways = np.ones(1, dtype=int)  # by the number of β electrons
+    for size, count in zip(sizes, electrons, strict=True):
+        ways = np.convolve(ways, [comb(size, n) * comb(size, count - n) for n in range(count + 1)])
+    return int(ways[sum(electrons) // 2])

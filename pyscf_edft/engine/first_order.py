@@ -10,7 +10,7 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.engine.replacements import replacements
+from pyscf_edft.engine.replacements import Selection, replacements
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
@@ -19,7 +19,7 @@ def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
     size = len(determinants)
     if len(active) == 0:
         return np.zeros((size, size))
-    table = replacements(determinants, holes=0, particles=0)
+    table = replacements(determinants, holes=0, particles=0, selection=Selection.of(space))
     field = space.core_field(active, active)
     eri = reference.eri(active, active, active[table.pairs])
     elements = table.sign * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]

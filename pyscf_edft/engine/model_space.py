@@ -17,9 +17,11 @@ import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.configurations import Configuration, combined, difference, is_possible, rank
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.reference import Reference
-from pyscf_edft.engine.active_space import ActiveSpace
+from pyscf_edft.engine.active_space import active_shells
 from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.determinants import count_fillings
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import Neighbours
 
@@ -81,8 +83,16 @@ class ModelSpace:
     def coefficients(self) -> Array:
         return np.array([self.reach[each.configuration] for each in self.multiplets])
 
-    def grown(self, catalogue: Catalogue, neighbours: Sequence[Neighbours]) -> ModelSpace:
-        """With the neighbours of its multiplets that pass the threshold; itself if none does."""
+    def cut_short(self) -> ModelSpace:
+        return replace(self, is_cut_short=True)
+
+    def grown(
+        self, catalogue: Catalogue, neighbours: Sequence[Neighbours], give_up: bool = False
+    ) -> ModelSpace:
+        """With the neighbours of its multiplets that pass the threshold, as many as fit.
+
+        With `give_up`, none joins unless all fit.
+        """
         offers: Neighbours = {}
         for source, near in zip(self.multiplets, neighbours, strict=True):
             for configuration, ratio in near.items():
@@ -94,6 +104,8 @@ class ModelSpace:
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
             if is_within_limits(catalogue.reference, [*reach, configuration], catalogue.max_memory):
                 reach[configuration] = min(1.0, offers[configuration])
+            elif give_up:
+                return self.cut_short()
             else:
                 is_cut_short = True
         larger = replace(self, reach=reach, is_cut_short=is_cut_short)
@@ -111,7 +123,7 @@ class ModelSpace:
         if rank(step) == 1:
             return True
         changes = [each.configuration for each in (source, *self.main)] + [self.excitation or ()]
-        involved = ActiveSpace(reference, changes).shells
+        involved = active_shells(reference, changes)
         return any(shell in involved for shell, _ in step)
 
     def _completed(self, catalogue: Catalogue) -> ModelSpace:
@@ -131,11 +143,39 @@ def is_within_limits(
     reference: Reference, configurations: Sequence[Configuration], max_memory: float = np.inf
 ) -> bool:
     """Whether a space of these configurations is small enough, with `max_memory` in MB."""
-    space = ActiveSpace(reference, configurations)
-    if len(configurations) > MAX_CONFIGURATIONS or len(space.orbitals) > MAX_ORBITALS:
+    shells = active_shells(reference, configurations)
+    orbitals = int(reference.shell_sizes[shells].sum())
+    if len(configurations) > MAX_CONFIGURATIONS or orbitals > MAX_ORBITALS:
         return False
-    determinants = sum(len(ActiveSpace(reference, [c]).determinants(c)) for c in configurations)
-    electrons = int(space.electrons(configurations[0]).sum()) + 1  # one may come from the core
-    vacancies = len(space.orbitals) - electrons // 2  # of each spin
+    determinants = sum(_count_determinants(reference, each) for each in configurations)
+    electrons = int(reference.shell_electrons[shells].sum()) + 1  # one may come from the core
+    electrons += sum(change for _, change in configurations[0])
+    vacancies = orbitals - electrons // 2  # of each spin
     replacements = determinants * electrons * (electrons - 1) * vacancies**2
     return replacements <= min(MAX_REPLACEMENTS, max_memory * 1e6 / _BYTES_PER_REPLACEMENT)
+
+
+def _count_determinants(reference: Reference, configuration: Configuration) -> int:
+    changes, own = dict(configuration), active_shells(reference, [configuration])
+    sizes = tuple(reference.shells[s].size for s in own)
+    return count_fillings(
+        sizes, tuple(reference.shells[s].electrons + changes.get(s, 0) for s in own)
+    )
+
+
+def given_spaces(catalogue: Catalogue, spaces: Iterable[Sequence[str]]) -> dict[object, ModelSpace]:
+    """The spaces that a user lists by their labels, under the key of each of their states."""
+    given: dict[object, ModelSpace] = {}
+    for labels in spaces:
+        if isinstance(labels, str) or not labels:
+            raise InputError("spaces must be a list of lists of labels")
+        members = catalogue.named(labels)
+        if len({member.symmetry for member in members}) > 1:
+            raise InputError(f"the states of the space {labels} differ in spin or symmetry")
+        if any(member.key in given for member in members):
+            raise InputError(f"the space {labels} shares a state with another; merge them")
+        model = ModelSpace.around(catalogue, members, np.inf)
+        if not is_within_limits(catalogue.reference, list(model.reach), catalogue.max_memory):
+            raise InputError(f"a space is past a limit ({LIMITS}); give fewer states")
+        given |= {member.key: model for member in members}
+    return given

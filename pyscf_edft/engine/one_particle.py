@@ -33,7 +33,7 @@ from scipy import sparse
 from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine import bits
 from pyscf_edft.engine.amplitudes import ABSENT, NONE, Amplitudes, States, Surroundings, choices
-from pyscf_edft.engine.replacements import Replacements, replacements
+from pyscf_edft.engine.replacements import Replacements, Selection, replacements
 
 _BLOCK_SIZE = 200_000  # numbers; larger blocks fall out of the processor's cache
 _INTEGRALS_SIZE = 4_000_000  # more at a time is no faster
@@ -49,7 +49,7 @@ def amplitudes(
     particles = reference.orbitals(around.external) if n_particles else ABSENT
     if len(holes) == 0 or len(particles) == 0:
         return
-    table = replacements(variants[0].determinants, n_holes, n_particles)
+    table = replacements(variants[0].determinants, n_holes, n_particles, Selection.of(space, holes))
     if len(table.targets) == 0:
         return
     electrons = table.electrons(space)

@@ -20,6 +20,28 @@ from pyscf_edft.engine.determinants import Determinants, Images
 
 _LARGEST_CACHED = 12  # orbitals; larger sets belong to one model space and never recur
 _ROWS_AT_A_TIME = 20_000
+_NO_HOLES = np.zeros((1, 0), dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The selection rule of the reflections: the parities of a term's orbitals must cancel."""
+
+    active: Indices  # the parities of the active orbitals, and zero for each hole's stand-in
+    is_offered: Mask  # for each parity, whether some choice of holes has it
+
+    @classmethod
+    def of(cls, space: ActiveSpace, holes: Indices = _NO_HOLES) -> Selection:
+        """For the choices holes[choice, hole] of core orbitals."""
+        parities = space.reference.parities
+        offered = np.bitwise_xor.reduce(parities(holes.ravel()).reshape(holes.shape), axis=1)
+        active = np.pad(parities(space.orbitals), (0, holes.shape[1])).astype(np.int8)
+        return cls(active, np.isin(np.arange(8), offered))
+
+    def completing(self, images: Images) -> Mask:
+        """Whether an orbital may be the last of a term, as [row, orbital]."""
+        so_far = np.bitwise_xor.reduce(self.active[images.orbitals], axis=1)
+        return self.is_offered[np.arange(8)[:, None] ^ self.active][so_far]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +89,23 @@ class Replacements:
         return orbitals[:, self.pairs]
 
 
-def replacements(determinants: Determinants, holes: int, particles: int) -> Replacements:
-    """The table of the class with so many core holes and external electrons."""
-    build = _build if determinants.norb <= _LARGEST_CACHED else _build.__wrapped__
-    return build(determinants, holes, particles)
+def replacements(
+    determinants: Determinants, holes: int, particles: int, selection: Selection | None = None
+) -> Replacements:
+    """The table of the class with so many core holes and external electrons.
+
+    It may lack the terms that `selection` forbids. That is for classes without particles, whose
+    tables grow as the square of the active orbitals.
+    """
+    if determinants.norb <= _LARGEST_CACHED:
+        return _build(determinants, holes, particles, None)
+    return _build.__wrapped__(determinants, holes, particles, None if particles else selection)
 
 
 @lru_cache(maxsize=256)
-def _build(determinants: Determinants, holes: int, particles: int) -> Replacements:
+def _build(
+    determinants: Determinants, holes: int, particles: int, selection: Selection | None
+) -> Replacements:
     n = determinants.norb
     size = n + holes + particles
     occupied = np.zeros((len(determinants), 2, size), bool)
@@ -94,7 +125,8 @@ def _build(determinants: Determinants, holes: int, particles: int) -> Replacemen
 
     # Swapping both electrons gives the same term: keep one of the two, and drop the 1/2.
     two = with_holes(2).create(q_allowed, spin_of=1)
-    two = two.create(p_allowed, spin_of=0, ascending=particles == 0)
+    is_allowed = True if selection is None else selection.completing(two)
+    two = two.create(p_allowed & is_allowed, spin_of=0, ascending=particles == 0)
     r, s, q, p = two.orbitals.T
     occurs = np.bincount(r * size + s) > 0
     keys, pair = np.flatnonzero(occurs), np.cumsum(occurs, dtype=np.int32)[r * size + s] - 1

@@ -3,14 +3,13 @@
     E2[I, J] = sum_D <I|V|D> <D|V|J> / (E_J - E_D),
 
 over the determinants D outside a model space. For a multiplet on its own, that is its
-configuration. Excitations of two core electrons to external orbitals depend on the state only
-through the orbitals they may use, so they are summed once for all states.
+configuration.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -24,6 +23,7 @@ from pyscf_edft.engine import one_particle, two_particles
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.amplitudes import States, Surroundings
 from pyscf_edft.engine.catalogue import Catalogue, Scope
+from pyscf_edft.engine.core_pairs import PairEnergies, pair_energies, summed
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.sums import VANISHING_GAP, Neighbours, Sum
@@ -45,7 +45,8 @@ class Summation:
     """Second order for several model spaces of one reference.
 
     cuts[n, shell] says which external shells the n-th of several sums may use, which gives a
-    whole convergence curve in one pass. The default is one sum over all of them.
+    whole convergence curve in one pass. The default is one sum over all of them. For `with_vc`,
+    see `Surroundings`.
     """
 
     def __init__(
@@ -53,7 +54,9 @@ class Summation:
         catalogue: Scope,
         spaces: Sequence[ActiveSpace],
         cuts: Mask | None = None,
+        with_vc: bool = False,
     ) -> None:
+        self.with_vc = with_vc
         reference, free = catalogue.reference, catalogue.free
         self.reference, self.free, self.spaces = reference, free, spaces
         cuts = np.ones((1, len(free)), bool) if cuts is None else np.asarray(cuts, bool)
@@ -68,19 +71,14 @@ class Summation:
 
     def core_pairs(self, watch: float) -> tuple[Array, Neighbours]:
         """The class with two holes and two particles as [space, cut]; the ground's neighbours."""
+        terms, total = self.pair_energies(watch)
+        return summed(terms, self.spaces, self.cuts), total.neighbours()[0]
+
+    def pair_energies(self, watch: float) -> tuple[Iterator[PairEnergies], Sum]:
+        """The terms of that class, and a sum that has the neighbours once they are all read."""
         space = ActiveSpace(self.reference, [GROUND])
-        around = Surroundings(space, self.free, self.budget)
-        spectators = States(space.determinants(GROUND), np.eye(len(space.determinants(GROUND)), 1))
         total = Sum(space, np.zeros(1), self.cuts, watch)
-        shells = np.arange(self.cuts.shape[1])
-        in_core = np.array([np.isin(shells, each.core) for each in self.spaces])
-        usable = np.array([np.isin(shells, each.external) & self.cuts for each in self.spaces])
-        energies = np.zeros(usable.shape[:2])
-        for block in two_particles.amplitudes(around, 2, spectators):
-            terms = np.einsum("ikxab,ikxab->ab", block.values, total.mixing(block))
-            sums = np.sum((usable[..., block.left] @ terms) * usable[..., block.right], axis=2)
-            energies += sums * in_core[:, block.holes[0]].all(axis=1, keepdims=True)
-        return energies, total.neighbours()[0]
+        return pair_energies(Surroundings(space, self.free, self.budget), total), total
 
     def open_shells(
         self,
@@ -91,7 +89,7 @@ class Summation:
         filtered: States | None = None,
     ) -> tuple[Sum, Sum, Sum]:
         """All other classes: those free of singles, the rest, and the rest for `filtered`."""
-        around = Surroundings(space, self.free, self.budget)
+        around = Surroundings(space, self.free, self.budget, self.with_vc)
         variants = [states] if filtered is None else [states, filtered]
         doubles, rest = (Sum(space, energies, self.cuts, watch) for _ in range(2))
         n_filtered = 0 if filtered is None else filtered.vectors.shape[1]

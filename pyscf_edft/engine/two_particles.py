@@ -9,7 +9,7 @@ from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.engine.amplitudes import Amplitudes, States, Surroundings, choices
 from pyscf_edft.engine.replacements import Replacements, replacements
 
-_NEGLIGIBLE = 1e-12  # a coupling coefficient that is zero but for rounding
+_NEGLIGIBLE = 1e-13  # a sum of squared coupling coefficients that is zero but for rounding
 
 
 def amplitudes(around: Surroundings, n_holes: int, states: States) -> Iterator[Amplitudes]:
@@ -26,12 +26,18 @@ def amplitudes(around: Surroundings, n_holes: int, states: States) -> Iterator[A
         pairs = table.orbital_pairs(around.space.orbitals, holes).reshape(-1, 2)
         hole_shells = np.array([shells], dtype=int)
         for block in reference.pair_blocks(around.external, pairs, around.budget):
-            coupling = scale * block.coupling.reshape(len(holes), -1, *block.coupling.shape[1:])
+            # As [holes and components, term, k]. Its rows share their denominators.
+            coupling = block.coupling.reshape(len(holes), -1, *block.coupling.shape[1:])
+            coupling = _fewest_rows(scale * np.concatenate(coupling.swapaxes(1, 2)))
             for electrons, present, terms, coefficients in patterns:
-                mixing, used = _fewest_rows(np.tensordot(coefficients, coupling[:, terms], (2, 1)))
-                if len(used):
-                    values = np.tensordot(mixing, block.values[used], 1)[:, :, None]
-                    rows = np.tile(electrons, (values.shape[1], 1))
+                own = coupling[:, terms]
+                used = np.flatnonzero(own.any(axis=(0, 1)))
+                if len(used) == 0:
+                    continue
+                mixing = _fewest_rows(np.concatenate(coefficients[:, None] @ own[:, :, used]))
+                if len(mixing):
+                    values = np.tensordot(mixing.swapaxes(0, 1), block.values[used], 1)[:, :, None]
+                    rows = np.tile(electrons, (len(mixing), 1))
                     yield Amplitudes(present, values, rows, hole_shells, block.left, block.right)
 
 
@@ -46,22 +52,22 @@ def _by_configuration(
             used, places = zip(*(np.unique(i, return_inverse=True) for i in indices), strict=True)
             dense = np.zeros([len(each) for each in used])
             np.add.at(dense, places, values)
-            yield occupation, used[1], used[2], dense
+            yield occupation, used[1], used[2], _fewest_rows(dense)
 
 
-def _fewest_rows(coefficients: Array) -> tuple[Array, Indices]:
-    """Rotate [target, state, holes, component, k] to [state, row, used k], and list the used k.
+def _fewest_rows(coefficients: Array) -> Array:
+    """Rotate [row, ...] so that as many rows as possible vanish, and leave those out.
 
     Determinants of one configuration may be mixed freely, as they share a denominator. All but a
     few of the mixtures then vanish by spin and spatial symmetry.
     """
-    n_states, n_k = coefficients.shape[1], coefficients.shape[-1]
-    matrix = np.moveaxis(coefficients, 1, -2).reshape(-1, n_states, n_k)
-    nonzero = abs(matrix) > _NEGLIGIBLE
-    used = np.flatnonzero(nonzero.any(axis=(0, 1)))
-    if len(used) == 0:
-        return matrix, used
-    dense = matrix[nonzero.any(axis=(1, 2))][:, :, used]
-    _, strengths, rows = np.linalg.svd(dense.reshape(len(dense), -1), full_matrices=False)
-    rows = (strengths[:, None] * rows)[strengths > _NEGLIGIBLE]
-    return rows.reshape(-1, n_states, len(used)).swapaxes(0, 1), used
+    matrix = coefficients.reshape(len(coefficients), -1)
+    used = np.flatnonzero(np.einsum("ij,ij->j", matrix, matrix) > _NEGLIGIBLE**2)
+    dense = matrix[:, used]
+    is_tall = len(dense) > len(used)
+    squares, vectors = np.linalg.eigh(dense.T @ dense if is_tall else dense @ dense.T)
+    kept = squares > _NEGLIGIBLE * squares.max(initial=1.0)
+    rows = np.zeros((kept.sum(), matrix.shape[1]))
+    mixtures = vectors[:, kept].T
+    rows[:, used] = np.sqrt(squares[kept, None]) * mixtures if is_tall else mixtures @ dense
+    return rows.reshape(-1, *coefficients.shape[1:])

@@ -13,7 +13,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations_with_replacement, product
 from typing import TypeVar
 
 import numpy as np
@@ -38,6 +38,17 @@ class _Batch:
     radial: Array  # [point, distinct shell]
     column: Indices  # of each orbital in `radial`
     m: Indices  # counted from 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Pairs:
+    """Those pairs of orbitals (r, s) of a list that share both angular momenta."""
+
+    l: tuple[int, int]
+    rows: Indices  # in the list
+    shells: list[tuple[int, int]]  # the distinct pairs of shells
+    which: Indices  # of those, for each row
+    m: Indices  # [row, 2], counted from 0
 
 
 class GridReference(GridOrbitals, Reference):
@@ -130,53 +141,78 @@ class GridReference(GridOrbitals, Reference):
                 )
         return ShellIntegrals(coulomb, exchange)
 
+    def parities(self, orbitals: Indices) -> Indices:
+        """Under inversion; in an atom also under y -> -y and a half turn about z."""
+        shells = self.shell_of[orbitals]
+        if not isinstance(self.group, RotationGroup):
+            return np.array([self.representation(s)[-1, 0, 0] < 0 for s in shells], dtype=int)
+        l = self.shell_l[shells]
+        m = self.component_of[orbitals] - l
+        return l % 2 + 2 * (m < 0) + 4 * (m % 2)
+
+    def spherical_density(self, orbitals: Indices, matrix: Array) -> Array:
+        """The density at `points`, averaged over angles, of a density matrix over `orbitals`."""
+        shells, m = self.shell_of[orbitals], self.component_of[orbitals]
+        l, radial = self.shell_l[shells], self.radial[:, shells]
+        spherical = matrix * (l[:, None] == l) * (m[:, None] == m)
+        return np.sum(radial @ spherical * radial, axis=1) / self.weights
+
     def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
-        integrals = np.zeros((len(pairs), len(p), len(q)))
+        integrals, groups = np.zeros((len(pairs), len(p), len(q))), self._groups(pairs)
         for left, right in product(self._batches(p), self._batches(q)):
             block = np.zeros((len(pairs), len(left.m), len(right.m)))
-            for rows, radial, angular in self._terms(left, right, pairs):
-                spread = radial[np.ix_(left.column, right.column)]
-                block[rows] += angular[:, left.m][:, :, right.m] * spread
+            for group, radial, angular in self._terms(left, right, groups):
+                spread = radial[:, left.column][:, :, right.column][group.which]
+                block[group.rows] += angular[:, left.m][:, :, right.m] * spread
             integrals[:, left.places[:, None], right.places] = block
         return integrals
 
     def pair_blocks(self, shells: Indices, pairs: Indices, budget: int) -> Iterator[PairBlock]:
         # One orbital stands for each shell; the coupling carries all of its components.
-        batches = self._batches(np.searchsorted(self.shell_of, shells))
-        for left, right in product(batches, repeat=2):
-            terms = list(self._terms(left, right, pairs))
+        batches, groups = self._batches(np.searchsorted(self.shell_of, shells)), self._groups(pairs)
+        for left, right in combinations_with_replacement(batches, 2):
+            terms = list(self._terms(left, right, groups))
             if not terms:
                 continue
-            coupling = np.zeros((len(pairs), (2 * left.l + 1) * (2 * right.l + 1), len(terms)))
-            for k, (rows, _, angular) in enumerate(terms):
-                coupling[rows, :, k] = angular.reshape(len(rows), -1)
-            values = np.array([radial for _, radial, _ in terms])
+            values = np.concatenate([radial for _, radial, _ in terms])
+            coupling = np.zeros((len(pairs), (2 * left.l + 1) * (2 * right.l + 1), len(values)))
+            start = 0
+            for group, radial, angular in terms:
+                coupling[group.rows, :, start + group.which] = angular.reshape(len(angular), -1)
+                start += len(radial)
+            coupling *= 1 if left is right else np.sqrt(2)
             row_shells, column_shells = np.sort(shells[left.places]), np.sort(shells[right.places])
             yield PairBlock(row_shells, column_shells, values, coupling)
 
     def _terms(
-        self, left: _Batch, right: _Batch, pairs: Indices
-    ) -> Iterator[tuple[Indices, Array, Array]]:
-        """For each pair of shells and each multipole: rows of `pairs`, R_k and the angular part."""
-        shells = self.shell_of[pairs]
-        m = pairs - np.searchsorted(self.shell_of, shells)
-        keys = shells[:, 0] * len(self.shells) + shells[:, 1]
+        self, left: _Batch, right: _Batch, groups: list[_Pairs]
+    ) -> Iterator[tuple[_Pairs, Array, Array]]:
+        """For each group and multipole, R_k[pair of shells, p, q] and angular[row, m_p, m_q]."""
         fields: dict[tuple[int, int], Array] = {}
-        for key in np.unique(keys).tolist():
-            r, s = divmod(key, len(self.shells))
-            l_r, l_s = int(self.shell_l[r]), int(self.shell_l[s])
+        for group in groups:
+            (l_r, l_s), (m_r, m_s) = group.l, group.m.T
             for k in sorted(set(multipoles(left.l, l_r)) & set(multipoles(right.l, l_s))):
-                rows = np.flatnonzero(keys == key)
-                if (s, k) not in fields:
-                    fields[s, k] = self.potential_of(k, right.radial * self.radial[:, [s]])
-                radial = left.radial.T @ (self.radial[:, [r]] * fields[s, k])
-                first = gaunt(left.l, l_r, k)[:, m[rows, 0]].transpose(1, 0, 2)
-                second = gaunt(right.l, l_s, k)[:, m[rows, 1]].transpose(1, 2, 0)
-                yield rows, radial, first @ second
+                radial = np.empty((len(group.shells), left.radial.shape[1], right.radial.shape[1]))
+                for n, (r, s) in enumerate(group.shells):
+                    if (s, k) not in fields:
+                        fields[s, k] = self.potential_of(k, right.radial * self.radial[:, s, None])
+                    radial[n] = left.radial.T @ (self.radial[:, r, None] * fields[s, k])
+                first = gaunt(left.l, l_r, k)[:, m_r].transpose(1, 0, 2)
+                second = gaunt(right.l, l_s, k)[:, m_s].transpose(1, 2, 0)
+                yield group, radial, first @ second
+
+    def _groups(self, pairs: Indices) -> list[_Pairs]:
+        shells = self.shell_of[pairs]
+        momenta, groups = self.shell_l[shells], []
+        for l_r, l_s in sorted(set(map(tuple, momenta.tolist()))):
+            rows = np.flatnonzero((momenta == (l_r, l_s)).all(axis=1))
+            keys, which = np.unique(shells[rows] @ (len(self.shells), 1), return_inverse=True)
+            distinct = [divmod(key, len(self.shells)) for key in keys.tolist()]
+            groups.append(_Pairs((l_r, l_s), rows, distinct, which, self.component_of[pairs[rows]]))
+        return groups
 
     def _batches(self, orbitals: Indices) -> list[_Batch]:
-        shells = self.shell_of[orbitals]
-        m = orbitals - np.searchsorted(self.shell_of, shells)
+        shells, m = self.shell_of[orbitals], self.component_of[orbitals]
         batches = []
         for l in np.unique(self.shell_l[shells]).tolist():
             places = np.flatnonzero(self.shell_l[shells] == l)
