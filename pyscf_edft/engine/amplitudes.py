@@ -40,13 +40,14 @@ class Amplitudes:
     values: Array
     electrons: Indices  # [pattern, active shell]
     holes: Indices  # [choice, hole] core shells
-    left: Indices  # the external shell of each a
+    left: Indices  # the external shell of each a, or as [choice, a] if that depends on the holes
     right: Indices  # and of each b
 
     def shells_at(self, pattern: Indices, choice: Indices, a: Indices, b: Indices) -> Indices:
         """A row for each of these entries: two holes, two particles, and the active occupations."""
         holes = np.hstack([self.holes, np.full((len(self.holes), 2), NONE)])[choice, :2]
-        particles = np.column_stack([self.left[a], self.right[b]])
+        left = self.left[a] if self.left.ndim == 1 else self.left[choice, a]
+        particles = np.column_stack([left, self.right[b]])
         rows = [np.sort(holes), np.sort(particles), self.electrons[pattern]]
         return np.hstack(rows, dtype=np.int32)
 

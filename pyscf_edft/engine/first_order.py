@@ -10,7 +10,8 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.engine.replacements import Selection, replacements
+from pyscf_edft.engine.parities import Parities
+from pyscf_edft.engine.replacements import replacements
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
@@ -19,7 +20,7 @@ def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
     size = len(determinants)
     if len(active) == 0:
         return np.zeros((size, size))
-    table = replacements(determinants, holes=0, particles=0, selection=Selection.of(space))
+    table = replacements(determinants, holes=0, particles=0, parities=Parities(space))
     field = space.core_field(active, active)
     eri = reference.eri(active, active, active[table.pairs])
     elements = table.sign * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]

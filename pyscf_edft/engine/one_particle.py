@@ -23,6 +23,9 @@ So a class is one product of the sparse matrix C[(J, t), k], from `_dense_parts`
 X[k, (h, a)], from `_integrals`. Two holes are taken in ascending order. If they are in one
 orbital, the two stand-ins meet each D twice, and dividing by sqrt(2) makes the squares count it
 once. With neither hole nor particle, the targets inside the model space are left out.
+
+X vanishes unless the active orbitals of k have the same `Reference.parities` as h and a together.
+So the product falls into one block for each parity, which in an atom saves a factor of eight.
 """
 
 from collections.abc import Iterator
@@ -30,10 +33,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.engine import bits
 from pyscf_edft.engine.amplitudes import ABSENT, NONE, Amplitudes, States, Surroundings, choices
-from pyscf_edft.engine.replacements import Replacements, Selection, replacements
+from pyscf_edft.engine.parities import Parities
+from pyscf_edft.engine.replacements import Replacements, replacements
 
 _BLOCK_SIZE = 200_000  # numbers; larger blocks fall out of the processor's cache
 _INTEGRALS_SIZE = 4_000_000  # more at a time is no faster
@@ -49,7 +53,8 @@ def amplitudes(
     particles = reference.orbitals(around.external) if n_particles else ABSENT
     if len(holes) == 0 or len(particles) == 0:
         return
-    table = replacements(variants[0].determinants, n_holes, n_particles, Selection.of(space, holes))
+    parities = Parities(space, holes)
+    table = replacements(variants[0].determinants, n_holes, n_particles, parities)
     if len(table.targets) == 0:
         return
     electrons = table.electrons(space)
@@ -59,28 +64,69 @@ def amplitudes(
             outside &= (electrons != space.electrons(configuration)).any(axis=1)
 
     width = max(1, min(around.budget, _INTEGRALS_SIZE) // table.n_terms)  # holes times particles
-    height = max(1, _BLOCK_SIZE // min(width, len(holes) * len(particles)))
-    parts = [
-        (variant, *part)
-        for variant, each in enumerate(variants)
-        for part in _dense_parts(table, each, outside, height)
-    ]
+    counts = np.bincount(_of_columns(parities, holes, particles))
+    of_terms = table.term_parities(parities.active, n_holes, n_particles)
+    parts = []
+    for variant, each in enumerate(variants):
+        target, state, term, value = table.coefficients(each.vectors, each.singles, outside)
+        of_entries = of_terms[term]
+        for parity in np.flatnonzero(counts).tolist():
+            own = np.flatnonzero(of_entries == parity) if len(counts) > 1 else slice(None)
+            height = max(1, _BLOCK_SIZE // min(width, counts[parity]))
+            found = _dense_parts(table, target[own], state[own], term[own], value[own], height)
+            parts += [(parity, variant, *part) for part in found]
     for some_particles in _split(particles, width):
         for some_holes in _split(holes, width // len(some_particles)):
-            integrals, left = _integrals(around, table, some_holes, some_particles)
-            if n_holes == 2:
-                is_repeated = some_holes[:, 0] == some_holes[:, 1]
-                integrals[:, np.repeat(is_repeated, len(left))] /= np.sqrt(2)
-            shells = reference.shell_of[some_holes]
-            for variant, states, targets, rows in parts if len(left) else ():
-                values = (rows @ integrals).reshape(len(states), -1, len(shells), len(left), 1)
-                yield variant, Amplitudes(states, values, electrons[targets], shells, left, ABSENT)
+            columns = _columns(around, table, parities, some_holes, some_particles)
+            for parity, variant, states, targets, rows in parts:
+                if parity in columns:
+                    integrals, shells, left = columns[parity]
+                    values = (rows @ integrals).reshape(
+                        len(states), len(targets), len(shells), -1, 1
+                    )
+                    yield (
+                        variant,
+                        Amplitudes(states, values, electrons[targets], shells, left, ABSENT),
+                    )
+
+
+def _of_columns(parities: Parities, holes: Indices, particles: Indices) -> Indices:
+    """The parity of each (choice of holes, particle)."""
+    own = 0 if particles[0] == NONE else parities.of(particles[:, None])
+    return (parities.of(holes)[:, None] ^ own).ravel()
+
+
+def _columns(
+    around: Surroundings,
+    table: Replacements,
+    parities: Parities,
+    holes: Indices,
+    particles: Indices,
+) -> dict[int, tuple[Array, Indices, Indices]]:
+    """By parity: those columns of X, and their shells as `Amplitudes.holes` and `left`."""
+    reference = around.reference
+    integrals, particles = _integrals(around, table, holes, particles)
+    if len(particles) == 0:
+        return {}
+    if holes.shape[1] == 2:
+        integrals[:, np.repeat(holes[:, 0] == holes[:, 1], len(particles))] /= np.sqrt(2)
+    shells = reference.shell_of[holes]
+    left = reference.shell_of[particles] if particles[0] != NONE else ABSENT
+    of_columns = _of_columns(parities, holes, particles)
+    if not of_columns.any():
+        return {0: (integrals, shells, left)}
+    columns = {}
+    for parity in np.unique(of_columns).tolist():
+        own = np.flatnonzero(of_columns == parity)
+        choice, particle = np.divmod(own, len(particles))
+        columns[parity] = integrals.take(own, axis=1), shells[choice], left[particle, None]
+    return columns
 
 
 def _integrals(
     around: Surroundings, table: Replacements, holes: Indices, particles: Indices
 ) -> tuple[Array, Indices]:
-    """[term, (choice of holes, particle)], and the shells of the particles that are kept."""
+    """[term, (choice of holes, particle)], and the particles that are kept."""
     reference, active, n_holes = around.reference, around.space.orbitals, holes.shape[1]
     p = active if particles[0] == NONE else particles
     parts = []  # each as [choice, annihilated, p, q]
@@ -100,25 +146,26 @@ def _integrals(
         stop = start + part.shape[1] * part.shape[3]
         integrals[start:stop].reshape(ordered.shape)[...] = ordered
         start = stop
-    return integrals, reference.shell_of[p[allowed]]
+    return integrals, p[allowed]
 
 
 def _dense_parts(
-    table: Replacements, states: States, wanted: Mask, height: int
+    table: Replacements, target: Indices, state: Indices, term: Indices, value: Array, height: int
 ) -> Iterator[tuple[Indices, Indices, sparse.csr_matrix]]:
-    """Some states, targets that they reach, and about `height` rows [(state, target), term]."""
-    target, state, term, value = table.coefficients(states.vectors, states.singles, wanted)
-    reached = np.zeros((len(wanted), states.vectors.shape[1]), bool)
+    """From entries of C: some states, targets that they reach, and about `height` of its rows."""
+    if len(value) == 0:
+        return
+    is_met = np.bincount(target) > 0
+    met, target = np.flatnonzero(is_met), np.cumsum(is_met)[target] - 1
+    reached = np.zeros((len(met), state.max() + 1), bool)
     reached[target, state] = True
     order = np.argsort(bits.distinct(bits.pack(reached))[1], kind="stable")  # like with like
     part_at = np.cumsum(reached.sum(axis=1)[order]) // height
     place = np.argsort(order)[target]
     entries = np.argsort(part_at[place], kind="stable")
     for own in np.split(entries, np.flatnonzero(np.diff(part_at[place[entries]])) + 1):
-        if len(own) == 0:
-            continue
         first, last = place[own].min(), place[own].max()
-        present, targets = np.flatnonzero(np.bincount(state[own])), order[first : last + 1]
+        present, targets = np.flatnonzero(np.bincount(state[own])), met[order[first : last + 1]]
         row = np.searchsorted(present, state[own]) * len(targets) + place[own] - first
         shape = len(present) * len(targets), table.n_terms
         yield present, targets, sparse.csr_matrix((value[own], (row, term[own])), shape)

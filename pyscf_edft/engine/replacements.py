@@ -17,31 +17,9 @@ from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine import bits
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.determinants import Determinants, Images
+from pyscf_edft.engine.parities import SMALL, Parities
 
-_LARGEST_CACHED = 12  # orbitals; larger sets belong to one model space and never recur
 _ROWS_AT_A_TIME = 20_000
-_NO_HOLES = np.zeros((1, 0), dtype=int)
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """The selection rule of the reflections: the parities of a term's orbitals must cancel."""
-
-    active: Indices  # the parities of the active orbitals, and zero for each hole's stand-in
-    is_offered: Mask  # for each parity, whether some choice of holes has it
-
-    @classmethod
-    def of(cls, space: ActiveSpace, holes: Indices = _NO_HOLES) -> Selection:
-        """For the choices holes[choice, hole] of core orbitals."""
-        parities = space.reference.parities
-        offered = np.bitwise_xor.reduce(parities(holes.ravel()).reshape(holes.shape), axis=1)
-        active = np.pad(parities(space.orbitals), (0, holes.shape[1])).astype(np.int8)
-        return cls(active, np.isin(np.arange(8), offered))
-
-    def completing(self, images: Images) -> Mask:
-        """Whether an orbital may be the last of a term, as [row, orbital]."""
-        so_far = np.bitwise_xor.reduce(self.active[images.orbitals], axis=1)
-        return self.is_offered[np.arange(8)[:, None] ^ self.active][so_far]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +51,14 @@ class Replacements:
         values = self.sign[rows] * vectors[self.source[rows], state]
         return self.target[rows], state, self.term[rows], values
 
+    def term_parities(self, parities: Indices, holes: int, particles: int) -> Indices:
+        """Those of the terms' active orbitals, from `Parities.active`. One particle at most."""
+        q = parities[: len(parities) - holes]
+        p, r = (np.zeros(1, np.int8) if count else q for count in (particles, holes))
+        pairs = np.bitwise_xor.reduce(parities[self.pairs], axis=1)
+        two_body, one_body = pairs[:, None, None] ^ p[:, None] ^ q, r[:, None] ^ p
+        return np.append(two_body, one_body)[: self.n_terms]
+
     def electrons(self, space: ActiveSpace) -> Indices:
         """The occupations [target, active shell]."""
         one_spin = np.pad(space.members, ((0, self.norb - len(space.orbitals)), (0, 0)))
@@ -90,21 +76,21 @@ class Replacements:
 
 
 def replacements(
-    determinants: Determinants, holes: int, particles: int, selection: Selection | None = None
+    determinants: Determinants, holes: int, particles: int, parities: Parities | None = None
 ) -> Replacements:
     """The table of the class with so many core holes and external electrons.
 
-    It may lack the terms that `selection` forbids. That is for classes without particles, whose
+    It may lack the terms that `parities` forbid. That is for classes without particles, whose
     tables grow as the square of the active orbitals.
     """
-    if determinants.norb <= _LARGEST_CACHED:
+    if determinants.norb <= SMALL:  # larger sets belong to one model space, and never recur
         return _build(determinants, holes, particles, None)
-    return _build.__wrapped__(determinants, holes, particles, None if particles else selection)
+    return _build.__wrapped__(determinants, holes, particles, None if particles else parities)
 
 
 @lru_cache(maxsize=256)
 def _build(
-    determinants: Determinants, holes: int, particles: int, selection: Selection | None
+    determinants: Determinants, holes: int, particles: int, parities: Parities | None
 ) -> Replacements:
     n = determinants.norb
     size = n + holes + particles
@@ -125,7 +111,7 @@ def _build(
 
     # Swapping both electrons gives the same term: keep one of the two, and drop the 1/2.
     two = with_holes(2).create(q_allowed, spin_of=1)
-    is_allowed = True if selection is None else selection.completing(two)
+    is_allowed = True if parities is None else parities.completing(two.orbitals)
     two = two.create(p_allowed & is_allowed, spin_of=0, ascending=particles == 0)
     r, s, q, p = two.orbitals.T
     occurs = np.bincount(r * size + s) > 0

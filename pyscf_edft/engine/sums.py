@@ -70,7 +70,7 @@ class Sum:
         for cut, matrix in zip(self.cuts, self.matrix, strict=True):
             kept = block.values
             if not cut.all():
-                kept = kept * np.outer(cut[block.left], cut[block.right])
+                kept = kept * (cut[block.left, None] & cut[block.right])
             matrix[block.states[:, None], block.states] += kept.reshape(count, -1) @ mixing.T
 
     def mixing(self, block: Amplitudes) -> Array:
