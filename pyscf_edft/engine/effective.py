@@ -22,6 +22,7 @@ from pyscf_edft.engine.amplitudes import States
 from pyscf_edft.engine.assignment import MIXED, assign
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.core_pairs import PairEnergies, summed
+from pyscf_edft.engine.dressing import dressing
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.second_order import INTRUDER_RATIO, Summation
@@ -165,7 +166,7 @@ def _hamiltonian(
 ) -> EffectiveHamiltonian:
     partners = model.multiplets[0].leading
     states = States(*in_common_space(space, model.multiplets, partners))
-    watch = np.repeat(min(model.threshold, INTRUDER_RATIO) / model.coefficients, partners)
+    watch = min(model.threshold / 2, INTRUDER_RATIO)
     energies = np.repeat(model.zeroth_order, partners)
     ks = np.repeat([each.ks for each in model.multiplets], partners)
     doubles, rest, _ = summation.open_shells(space, states, energies, watch)
@@ -178,7 +179,11 @@ def _hamiltonian(
             near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
     interaction = first_order.interaction(space, states.determinants)
     eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
-    return EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+    bare = EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+    whole = bare.pt2(space.reference)
+    coupling = whole - bare.second_order if summation.with_vc else eexx
+    shifts = np.repeat(dressing(space.reference, model, whole, coupling, neighbours), partners)
+    return replace(bare, second_order=bare.second_order + np.diag(shifts))
 
 
 def _spectator_singles(summation: Summation, space: ActiveSpace, borrowed: Array) -> Array:

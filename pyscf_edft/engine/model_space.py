@@ -31,6 +31,7 @@ MAX_ORBITALS = 100  # active in one space
 MAX_CONFIGURATIONS = 60
 MAX_REPLACEMENTS = 30_000_000  # time and memory grow with their number
 _BYTES_PER_REPLACEMENT = 40  # at the peak, while their table is sorted
+_SMALL = 300  # MB of tables, which take some seconds
 LIMITS = (
     f"{MAX_CONFIGURATIONS} configurations, {MAX_ORBITALS} orbitals, "
     f"{MAX_REPLACEMENTS:,} double replacements, `max_memory`"
@@ -91,7 +92,7 @@ class ModelSpace:
     ) -> ModelSpace:
         """With the neighbours of its multiplets that pass the threshold, as many as fit.
 
-        With `give_up`, none joins unless all fit.
+        With `give_up`, none joins unless the space stays small with all of them.
         """
         offers: Neighbours = {}
         for source, near in zip(self.multiplets, neighbours, strict=True):
@@ -101,8 +102,9 @@ class ModelSpace:
                 if is_strong and self._admits(catalogue.reference, source, configuration):
                     offers[configuration] = offer
         reach, is_cut_short = dict(self.reach), self.is_cut_short
+        memory = min(catalogue.max_memory, _SMALL if give_up else np.inf)
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
-            if is_within_limits(catalogue.reference, [*reach, configuration], catalogue.max_memory):
+            if is_within_limits(catalogue.reference, [*reach, configuration], memory):
                 reach[configuration] = min(1.0, offers[configuration])
             elif give_up:
                 return self.cut_short()
@@ -151,7 +153,9 @@ def is_within_limits(
     electrons = int(reference.shell_electrons[shells].sum()) + 1  # one may come from the core
     electrons += sum(change for _, change in configurations[0])
     vacancies = orbitals - electrons // 2  # of each spin
-    replacements = determinants * electrons * (electrons - 1) * vacancies**2
+    # Inversion aside, each reflection halves the determinants that a state can have.
+    sectors = max(1, len(set(reference.parities(reference.orbitals(shells)))) // 2)
+    replacements = determinants * electrons * (electrons - 1) * vacancies**2 // sectors
     return replacements <= min(MAX_REPLACEMENTS, max_memory * 1e6 / _BYTES_PER_REPLACEMENT)
 
 
