@@ -1,9 +1,9 @@
 """Errors of the paper's columns and of the extensions, for atoms and 1D models.
 
-    python benchmarks/accuracy.py [SYSTEM ...] [--thresholds 0.1 0.05] [--terms N]
+    python benchmarks/accuracy.py [SYSTEM ...] [--terms N]
 
 Prints a Markdown table of the mean and the largest absolute error in mH. Atoms are compared with
-the NIST terms and models with their exact states. Orbital sums are the converged defaults.
+the NIST terms and models with their exact states. All options but those of `--best` are defaults.
 """
 
 import argparse
@@ -15,12 +15,21 @@ import atoms
 import model1d
 from atoms import nist
 from model1d.presets import PRESETS
-from pyscf_edft import QDDEC
+from pyscf_edft import DEC, QDDEC
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
-from pyscf_edft.engine.model_space import THRESHOLD
+from pyscf_edft.qddec import BEST
 
-SYSTEMS = ("He", "Li+", "Li", "Be", "B+", "Mg", "hooke", "flat-box")
+# Two nuclei on a line, with soft Coulomb forces: their charges, and their distance in bohr.
+WELLS = {
+    "1D He": (1, 1, 0),
+    "1D Li+": (1.5, 1.5, 0),
+    "1D H2, 1.6 bohr": (1, 1, 1.6),
+    "1D H2, 4 bohr": (1, 1, 4),
+    "1D H2, 6 bohr": (1, 1, 6),
+    "1D HeH+, 3 bohr": (2, 1, 3),
+}
+SYSTEMS = (*nist.TERMS, "hooke", "flat-box", *WELLS)
 NO_OEP = ("B", "C", "O", "F")  # the PT2 potential needs full or half-full shells
 COLUMNS = ("eexx", "pt2", "pt2-oep", "qd-eexx", "qd-pt2", "qd-pt2-oep", "qd-anchored")
 
@@ -28,11 +37,17 @@ COLUMNS = ("eexx", "pt2", "pt2-oep", "qd-eexx", "qd-pt2", "qd-pt2-oep", "qd-anch
 def problem(name: str) -> tuple[Reference, list[str]]:
     if name in PRESETS:
         return model1d.exact_ks(PRESETS[name].build()), list(PRESETS[name].states)
+    if name in WELLS:
+        left, right, distance = WELLS[name]
+        x = np.linspace(-20, 20, 401)
+        wells = left / np.hypot(x + distance / 2, 1) + right / np.hypot(x - distance / 2, 1)
+        ks = model1d.exact_ks(model1d.System(x, -wells))
+        return ks, DEC(ks, verbose=0).run(nstates=6, singlet=None).labels
     return atoms.exact_ks(name), list(nist.TERMS[name])
 
 
 def exact_energies(name: str, dec: QDDEC) -> Array:
-    if name in PRESETS:
+    if name not in nist.TERMS:
         return np.array([each.e if each else np.nan for each in model1d.exact_partners(dec)])
     return np.array([nist.TERMS[name][label] for label in dec.labels])
 
@@ -40,31 +55,23 @@ def exact_energies(name: str, dec: QDDEC) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="*", default=SYSTEMS)
-    parser.add_argument("--thresholds", nargs="+", type=float, default=[THRESHOLD, THRESHOLD / 2])
     parser.add_argument("--terms", type=int, help="only so many of each system's first states")
     args = parser.parse_args()
-    heading = ["system (states)", "threshold", *(f"`{c}`" for c in COLUMNS), "largest space", "s"]
-    print("| " + " | ".join(heading) + " |\n" + "|---" * len(heading) + "|")
+    heading = ["system (states)", *(f"`{c}`" for c in COLUMNS), "`--best`", "its time"]
+    print("| " + " | ".join(heading) + " |\n|---" + "|--:" * (len(heading) - 1) + "|")
     for name in args.systems:
         reference, labels = problem(name)
-        labels = labels[: args.terms]
-        for threshold in args.thresholds:
-            start = time.perf_counter()
-            dec = QDDEC(
-                reference,
-                vc="exact" if name in NO_OEP else "oep",
-                anchor=True,
-                threshold=threshold,
-                verbose=0,
-            )
-            dec.run(states=labels)
-            seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
-            errors = {name: 1e3 * abs(column - exact) for name, column in dec.energies.items()}
-            texts = {name: f"{e.mean():.2f} ({e.max():.1f})" for name, e in errors.items()}
-            cells = [texts.get(column, "") for column in COLUMNS]
-            largest = str(max(map(len, dec.composition))) + ("" if dec.converged else ", at limit")
-            row = [f"{name} ({len(labels)})", str(threshold), *cells, largest, f"{seconds:.0f}"]
-            print("| " + " | ".join(row) + " |", flush=True)
+        options = {"states": labels[: args.terms], "verbose": 0}
+        dec = QDDEC(reference, vc="exact" if name in NO_OEP else "oep", anchor=True).run(**options)
+        start = time.perf_counter()
+        best = QDDEC(reference, **BEST).run(**options)
+        seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
+        columns = [*map(dec.energies.get, COLUMNS), best.e]
+        errors = [None if each is None else 1e3 * abs(each - exact) for each in columns]
+        cells = ["" if e is None else f"{e.mean():.2f} ({e.max():.1f})" for e in errors]
+        limit = "" if dec.converged and best.converged else ", at a limit"
+        row = [f"{name} ({len(exact)}{limit})", *cells, f"{seconds:.0f} s"]
+        print("| " + " | ".join(row) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time and peak memory of `edft-atom`, their growth with the orbitals, and EOM-CCSD as a peer.
+"""Time and peak memory of `edft-atom`, their growth with the orbitals, QDDEC, and EOM-CCSD.
 
     python benchmarks/atoms_speed.py [--basis aug-cc-pvqz] [--repeats 3] [--peer-only]
 
@@ -35,6 +35,17 @@ name, lmax, elements = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 ks = atoms.exact_ks(name).remesh(elements=elements).truncate(lmax=lmax)
 dec = pyscf_edft.DECPT2(ks).run(states=atoms.paper.STATES[name], verbose=0)
 print(json.dumps([len(ks.shells), len(ks.shell_of), dec.e[0]]))
+"""
+MIXING = """
+import json, sys, time
+import atoms, atoms.nist, pyscf_edft
+ks, terms = atoms.exact_ks(sys.argv[1]), atoms.nist.TERMS[sys.argv[1]]
+found = []
+for method in (pyscf_edft.DECPT2, pyscf_edft.DECPT2, pyscf_edft.QDDEC):  # the first warms up
+    start = time.perf_counter()
+    dec = method(ks).run(states=list(terms), verbose=0)
+    found.append([time.perf_counter() - start, 1e3 * abs(dec.e - list(terms.values())).mean()])
+print(json.dumps([len(terms), dec.converged, *found[1:]]))
 """
 SIZES = ((6, 13), (6, 26), (14, 29))  # lmax and elements: the default, then 2 and 10 times that
 
@@ -73,6 +84,17 @@ def growth() -> None:
             print(f"{name:6}{lmax:6}{shells:8}{orbitals:10}{seconds:8.2f}{memory:8.0f}  {e:.6f}")
 
 
+def mixing() -> None:
+    print("\nQDDEC against DECPT2, without start-up; mean absolute errors against NIST")
+    for name in ("He", "Be", "Mg", "Ne"):
+        _, memory, (count, converged, (plain, first), (mixed, second)) = measure("-c", MIXING, name)
+        print(
+            f"{name}, {count} terms: DECPT2 {plain:.2f} s, {first:.1f} mH; QDDEC {mixed:.2f} s, "
+            f"{second:.1f} mH, {memory:.0f} MB; ratio {mixed / plain:.1f}"
+            + ("" if converged else ", at a limit")
+        )
+
+
 def against_eom_ccsd(basis: str, repeats: int) -> None:
     print(f"\nFour lowest terms, against EOM-CCSD/{basis}; mean absolute errors against NIST")
     for name, roots in SHARED_STATES.items():
@@ -101,6 +123,7 @@ def main() -> None:
     if not args.peer_only:
         commands(args.repeats)
         growth()
+        mixing()
     against_eom_ccsd(args.basis, args.repeats)
 
 

@@ -32,6 +32,11 @@ class Partner:
     def is_clear(self) -> bool:
         return self.weight > max(_LEAST_WEIGHT, self.unseen)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether solving for more exact states would change nothing."""
+        return self.unseen < min(MIXED, max(_LEAST_WEIGHT, self.weight))
+
 
 def partners(ks: KohnSham, exact: Spectrum, highest: int) -> dict[str, Partner]:
     """By label, the partner of each Kohn-Sham state that has one in `exact`."""
@@ -84,7 +89,7 @@ def exact_partners(dec: DEC, exact: Spectrum | None = None) -> list[Partner | No
         spectrum = exact or solve(ks.system, min(count, limit), singlet, dec.verbose)
         found = partners(ks, spectrum, highest)
         chosen = [found.get(label) for label in dec.labels]
-        if exact or count >= limit or all(each and each.unseen < MIXED for each in chosen):
+        if exact or count >= limit or all(each and each.is_settled for each in chosen):
             return [each if each and each.is_clear else None for each in chosen]
         count *= 2
 

@@ -73,6 +73,7 @@ class DEC(Properties):
         ks, hx, vc = np.array([(each.ks, each.hx, each.vc) for each in multiplets]).T
         eexx = ks + hx - ground.hx
         self._warn_of_limits(multiplets)
+        self._warn_of_series_limit(multiplets)
         return Findings(
             labels=tuple(map(self._label, multiplets)),
             multiplicity=np.array([each.multiplicity for each in multiplets]),
@@ -114,6 +115,18 @@ class DEC(Properties):
                     f"{found[1] * nist.HARTREE2EV:.2f} eV; "
                     f"use {'EKSPT2' if is_molecule else 'QDDEC'}, which mixes them"
                 )
+
+    def _warn_of_series_limit(self, multiplets: list[Multiplet]) -> None:
+        """Past half filling, exact exchange leads to the mean of the ion's terms."""
+        reference = self.catalogue.reference
+        homo, shell = reference.homo, reference.shells[reference.homo]
+        leaving = [each for each in multiplets if dict(each.configuration).get(homo, 0) < 0]
+        if reference.kind == "atom" and shell.size < shell.electrons < 2 * shell.size and leaving:
+            error = self.ground.hx - self.catalogue.ionised().hx
+            self.warn(
+                f"eexx is too low for {self._label(leaving[0])} and all other Rydberg terms, by "
+                f"{error * nist.HARTREE2EV:.1f} eV at the series limit; use QDDEC with `anchor`"
+            )
 
     def _is_unmixed(self) -> bool:
         """Whether the recommended energy is of one configuration that symmetry does not protect."""

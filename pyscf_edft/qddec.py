@@ -161,6 +161,9 @@ class QDDEC(DECPT2):
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         """The intruders of plain second order are what the model spaces take in."""
 
+    def _warn_of_series_limit(self, multiplets: list[Multiplet]) -> None:
+        """That is a fault of `eexx`, which is not the answer here."""
+
     def _warn_of_spaces(self, solved: list[Excitation]) -> None:
         if not all(each.is_complete for each in solved):
             self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")

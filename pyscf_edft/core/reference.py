@@ -98,7 +98,8 @@ class Reference(ShellStructure, ABC):
     def parities(self, orbitals: Indices) -> Indices:
         """Bit n says whether an orbital is odd under the n-th of up to three exact reflections.
 
-        An integral vanishes unless the bits of its orbitals cancel. Zeros claim no symmetry.
+        An integral vanishes unless the bits of its orbitals cancel. Bit 0 is for the inversion,
+        and zeros claim no symmetry.
         """
         return np.zeros(len(orbitals), dtype=int)
 

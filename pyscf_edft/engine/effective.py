@@ -90,9 +90,15 @@ class EffectiveHamiltonian:
 class Builder:
     """Grows model spaces of one catalogue. What two spaces or two rounds share is done once."""
 
-    def __init__(self, catalogue: Catalogue, least_threshold: float, with_vc: bool = False) -> None:
-        """`with_vc` lets V_c couple a space to the determinants outside it."""
-        self.with_vc = with_vc
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        least_threshold: float,
+        with_vc: bool = False,
+        dress: bool = False,
+    ) -> None:
+        """`with_vc` lets V_c couple a space to the determinants outside it; see also `dressing`."""
+        self.with_vc, self.dress = with_vc, dress
         self.catalogue, self._watch = catalogue, min(least_threshold, INTRUDER_RATIO)
         self._built: dict[object, EffectiveHamiltonian] = {}
         self._core: tuple[list[PairEnergies], Neighbours] | None = None
@@ -133,7 +139,11 @@ class Builder:
         summation = Summation(self.catalogue, spaces, with_vc=self.with_vc)
         energies, neighbours = self._core_pairs(summation)
         for model, space, (core,) in zip(models, spaces, energies, strict=True):
-            yield _hamiltonian(summation, model, space, core, neighbours)
+            watch = min(model.threshold, INTRUDER_RATIO) / model.coefficients
+            if self.dress:  # which needs the steps from a buffer that are too weak to join
+                watch[:] = min(model.threshold / 2, INTRUDER_RATIO)
+            bare = _hamiltonian(summation, model, space, watch, core, neighbours)
+            yield _dressed(bare, self.with_vc) if self.dress else bare
 
     def _core_pairs(self, summation: Summation) -> tuple[Array, Neighbours]:
         electrons = summation.reference.shell_electrons[summation.free]
@@ -161,13 +171,13 @@ def _hamiltonian(
     summation: Summation,
     model: ModelSpace,
     space: ActiveSpace,
+    watch: Array,
     core_pairs: float,
     ground_neighbours: Neighbours,
 ) -> EffectiveHamiltonian:
     partners = model.multiplets[0].leading
     states = States(*in_common_space(space, model.multiplets, partners))
-    watch = min(model.threshold / 2, INTRUDER_RATIO)
-    energies = np.repeat(model.zeroth_order, partners)
+    energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
     ks = np.repeat([each.ks for each in model.multiplets], partners)
     doubles, rest, _ = summation.open_shells(space, states, energies, watch)
     e2 = doubles.matrix[0] + rest.matrix[0]
@@ -179,10 +189,15 @@ def _hamiltonian(
             near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
     interaction = first_order.interaction(space, states.determinants)
     eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
-    bare = EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
-    whole = bare.pt2(space.reference)
-    coupling = whole - bare.second_order if summation.with_vc else eexx
-    shifts = np.repeat(dressing(space.reference, model, whole, coupling, neighbours), partners)
+    return EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+
+
+def _dressed(bare: EffectiveHamiltonian, with_vc: bool) -> EffectiveHamiltonian:
+    reference = bare.space.reference
+    matrix = bare.pt2(reference)
+    coupling = matrix - bare.second_order if with_vc else bare.eexx
+    shifts = dressing(reference, bare.model, matrix, coupling, bare.neighbours)
+    shifts = np.repeat(shifts, bare.model.multiplets[0].leading)
     return replace(bare, second_order=bare.second_order + np.diag(shifts))
 
 

@@ -24,11 +24,12 @@ _HALVINGS = 3  # of the threshold, at most
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `QDDEC` that have these names."""
+    """Three options of `QDDEC`, and whether buffers get their `dressing`."""
 
     threshold: float
     anchor: bool
     refine: bool
+    dress: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def excitations(
     A refined state has the lowest threshold at which all its spaces stay small.
     """
     thresholds = [request.threshold / 2**n for n in range(1 + _HALVINGS * request.refine)]
-    builder, fixed = Builder(catalogue, min(thresholds), with_vc=request.refine), given or {}
+    builder, fixed = Builder(catalogue, min(thresholds), request.refine, request.dress), given or {}
     origins = [catalogue.ground, *([catalogue.ionised()] if request.anchor else [])]
     found: dict[object, Excitation] = {}
 

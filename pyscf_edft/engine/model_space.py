@@ -30,8 +30,9 @@ MAX_RANK = 2  # only single and double excitations join
 MAX_ORBITALS = 100  # active in one space
 MAX_CONFIGURATIONS = 60
 MAX_REPLACEMENTS = 30_000_000  # time and memory grow with their number
-_BYTES_PER_REPLACEMENT = 40  # at the peak, while their table is sorted
-_SMALL = 300  # MB of tables, which take some seconds
+_BYTES_PER_REPLACEMENT = 110  # at the peak, as measured on water
+_BYTES_PER_CORE_PAIR = 500  # for each determinant, and each two vacancies that a core pair may fill
+_SMALL = 0.25  # of the most replacements; such a space takes some seconds
 LIMITS = (
     f"{MAX_CONFIGURATIONS} configurations, {MAX_ORBITALS} orbitals, "
     f"{MAX_REPLACEMENTS:,} double replacements, `max_memory`"
@@ -102,9 +103,9 @@ class ModelSpace:
                 if is_strong and self._admits(catalogue.reference, source, configuration):
                     offers[configuration] = offer
         reach, is_cut_short = dict(self.reach), self.is_cut_short
-        memory = min(catalogue.max_memory, _SMALL if give_up else np.inf)
+        limits = catalogue.max_memory, _SMALL if give_up else 1.0
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
-            if is_within_limits(catalogue.reference, [*reach, configuration], memory):
+            if is_within_limits(catalogue.reference, [*reach, configuration], *limits):
                 reach[configuration] = min(1.0, offers[configuration])
             elif give_up:
                 return self.cut_short()
@@ -142,9 +143,15 @@ class ModelSpace:
 
 
 def is_within_limits(
-    reference: Reference, configurations: Sequence[Configuration], max_memory: float = np.inf
+    reference: Reference,
+    configurations: Sequence[Configuration],
+    max_memory: float = np.inf,
+    share: float = 1.0,
 ) -> bool:
-    """Whether a space of these configurations is small enough, with `max_memory` in MB."""
+    """Whether a space of these configurations fits in `max_memory` MB, and in the limits.
+
+    It may have only a `share` of the most replacements.
+    """
     shells = active_shells(reference, configurations)
     orbitals = int(reference.shell_sizes[shells].sum())
     if len(configurations) > MAX_CONFIGURATIONS or orbitals > MAX_ORBITALS:
@@ -154,9 +161,12 @@ def is_within_limits(
     electrons += sum(change for _, change in configurations[0])
     vacancies = orbitals - electrons // 2  # of each spin
     # Inversion aside, each reflection halves the determinants that a state can have.
-    sectors = max(1, len(set(reference.parities(reference.orbitals(shells)))) // 2)
-    replacements = determinants * electrons * (electrons - 1) * vacancies**2 // sectors
-    return replacements <= min(MAX_REPLACEMENTS, max_memory * 1e6 / _BYTES_PER_REPLACEMENT)
+    reflections = np.bitwise_or.reduce(reference.parities(reference.orbitals(shells))) >> 1
+    sectors = 2 ** int(reflections).bit_count()
+    pairs = determinants * vacancies**2 // sectors
+    replacements = pairs * electrons * (electrons - 1)
+    memory = (replacements * _BYTES_PER_REPLACEMENT + pairs * _BYTES_PER_CORE_PAIR) / 1e6
+    return replacements <= share * MAX_REPLACEMENTS and memory <= max_memory
 
 
 def _count_determinants(reference: Reference, configuration: Configuration) -> int:

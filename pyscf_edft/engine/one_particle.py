@@ -47,12 +47,22 @@ def amplitudes(
     around: Surroundings, n_holes: int, n_particles: int, variants: list[States]
 ) -> Iterator[tuple[int, Amplitudes]]:
     """One class for several variants of the states, which share determinants and integrals."""
-    reference, space = around.reference, around.space
+    reference = around.reference
     holes = choices([reference.orbitals(around.core)] * n_holes)
     holes = holes[(np.diff(holes) >= 0).all(axis=1)]
     particles = reference.orbitals(around.external) if n_particles else ABSENT
     if len(holes) == 0 or len(particles) == 0:
         return
+    # Without a particle the holes fix the parity, and a table for each one is that much smaller.
+    groups = Parities(around.space).of(holes) * (n_particles == 0)
+    for group in np.unique(groups):
+        yield from _of_holes(around, holes[groups == group], particles, variants)
+
+
+def _of_holes(
+    around: Surroundings, holes: Indices, particles: Indices, variants: list[States]
+) -> Iterator[tuple[int, Amplitudes]]:
+    space, n_holes, n_particles = around.space, holes.shape[1], int(particles[0] != NONE)
     parities = Parities(space, holes)
     table = replacements(variants[0].determinants, n_holes, n_particles, parities)
     if len(table.targets) == 0:

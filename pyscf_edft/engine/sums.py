@@ -14,8 +14,8 @@ VANISHING_GAP = 1e-8  # terms with a smaller denominator are left out, and repor
 _NOISE = 1e-7  # a smaller coupling counts as forbidden
 _DAMPED_RANGE = 6  # in units of the damping; beyond it a denominator is unchanged to rounding
 _SPREAD = 16  # a configuration may owe its coupling to many determinants, each this much weaker
-# However low `watch` is, only the strongest are kept: so many determinants of each block, and so
-# many configurations of each state. Both are far more than a model space can take in.
+# However low `watch` is, only the strongest are kept: so many determinants of each block, a few
+# times that in all, and so many configurations of each state. That is far more than a space takes.
 _MOST_NOTED = 20_000
 _MOST_NEIGHBOURS = 1_000
 
@@ -54,14 +54,12 @@ class Sum:
         """For each state, the configurations whose coupling over gap exceeds its `watch`."""
         neighbours: list[Neighbours] = [{} for _ in self.energies]
         if self._noted:
-            states, shells, weights = map(np.concatenate, zip(*self._noted, strict=True))
-            keys = np.column_stack([states, shells]).astype(np.int64)
-            first, which = bits.distinct(keys.view(np.uint8))
-            ratios = np.sqrt(np.bincount(which, weights))
+            states, shells, weights = self._merged()
+            ratios = np.sqrt(weights)
             for state, near in enumerate(neighbours):
-                own = np.flatnonzero((states[first] == state) & (ratios > self.watch[state]))
+                own = np.flatnonzero((states == state) & (ratios > self.watch[state]))
                 for n in own[np.argsort(-ratios[own], kind="stable")[:_MOST_NEIGHBOURS]]:
-                    near[configuration_of(self.space, shells[first[n]])] = float(ratios[n])
+                    near[configuration_of(self.space, shells[n])] = float(ratios[n])
         return neighbours
 
     def add(self, block: Amplitudes) -> None:
@@ -105,3 +103,14 @@ class Sum:
             self._noted.append(
                 (block.states[state], block.shells_at(*where), flat.ravel()[strong] ** 2)
             )
+            if sum(len(states) for states, _, _ in self._noted) > 4 * _MOST_NOTED:
+                states, shells, weights = self._merged()
+                kept = np.argsort(-weights)[: 2 * _MOST_NOTED]
+                self._noted = [(states[kept], shells[kept], weights[kept])]
+
+    def _merged(self) -> tuple[Indices, Indices, Array]:
+        """What has been noted, with one row for each state and configuration."""
+        states, shells, weights = map(np.concatenate, zip(*self._noted, strict=True))
+        keys = np.column_stack([states, shells]).astype(np.int64)
+        first, which = bits.distinct(keys.view(np.uint8))
+        return states[first], shells[first], np.bincount(which, weights)

@@ -44,7 +44,9 @@ def compact_excitations(
         own = Catalogue(
             compact, catalogue.free[compact.places], catalogue.max_memory, catalogue.log
         )
-        found = excitations(own, [_among(own, compact, states[n]) for n in places], request)
+        # Only pseudo-orbitals bring a shell's relaxation into a space, which calls for dressing.
+        own_request = replace(request, dress=any(high))
+        found = excitations(own, [_among(own, compact, states[n]) for n in places], own_request)
         members = [*(each.states[0] for each in found), *found[0].states[1:]]
         omitted = np.append(e2[places], e2[len(states) :]) - _energies(own, members)
         for n, excitation, part in zip(places, found, omitted, strict=False):

@@ -111,10 +111,10 @@ def test_mistakes_give_one_line_and_status_2(capsys, argv, message):
     assert not output.out and output.err.count("\n") == 1 and message in output.err
 
 
-def test_best_is_the_anchored_setting_with_the_lower_threshold(capsys):
+def test_best_is_anchored_and_refined(capsys):
     def energies(*flags):
         assert main(["He", "--nstates", "2", "--lmax", "2", "--csv", *flags]) == 0
         return capsys.readouterr().out
 
-    assert energies("--best") == energies("--anchor", "--threshold", "0.05") != energies("--anchor")
-    assert energies("--best", "--threshold", "0.1") == energies("--anchor")
+    assert energies("--best") == energies("--anchor", "--refine") != energies("--anchor")
+    assert energies("--compact", "0") != energies("--qd")

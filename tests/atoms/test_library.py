@@ -4,10 +4,13 @@ import os
 
 import h5py
 import pytest
+from pyscf import gto
 
 import atoms
 from atoms import correlated, library, regenerate
+from atoms.gaussians import basis_error
 from atoms.species import Species
+from pyscf_edft import DEC
 
 SMALL_BASIS = [(0, 14, 0.06, 2.5), (1, 4, 0.15, 3.0)]
 
@@ -64,7 +67,7 @@ def test_shipped_potentials_follow_the_present_recipe(exact, name):
     assert atom.converged
 
 
-NA_MISSES = pytest.mark.xfail(strict=True, reason="Na's density is met to 2.06e-3 electrons")
+NA_MISSES = pytest.mark.xfail(strict=True, reason="Na's fit stops at its basis error, 3.5e-3")
 
 
 @pytest.mark.parametrize(
@@ -72,6 +75,22 @@ NA_MISSES = pytest.mark.xfail(strict=True, reason="Na's density is met to 2.06e-
 )
 def test_shipped_potentials_return_their_densities(exact, name):
     assert exact(name).residual < 2e-3
+
+
+@pytest.mark.parametrize("name", correlated.IONISATION)
+def test_shipped_potentials_are_within_the_error_of_their_basis(exact, name):
+    atom = exact(name)
+    basis = gto.etbs(correlated.even_tempered(atom.species, atom.ionisation))
+    mol = gto.M(atom=atom.species.symbol, basis=basis, spin=None, verbose=0)
+    assert atom.residual <= basis_error(mol, atom)
+
+
+def test_a_cation_with_an_open_p_shell(small_basis):
+    atom = atoms.exact_ks("C+", verbose=0)
+    dec = DEC(atom).run(states=["3s 2S"])
+    assert atom.converged and dec.ground.symmetry[0] == 2 and dec.ground.irrep.name == "Po"
+    # NIST has 24.383 and 14.449 eV. Without d functions I is poor, but not the binding of 3s.
+    assert atom.ionisation - dec.e[0] == pytest.approx(0.8961 - 0.5310, abs=0.03)
 
 
 def test_cache_folder(monkeypatch, tmp_path):

@@ -69,3 +69,10 @@ def test_only_states_that_leave_the_ground_configuration_are_anchored(exact):
     assert abs(dec.e[0] - dec.energies["qd-pt2"][0]) > 1e-3
     dec = QDDEC(exact("O"), anchor=True).run(states=["2p4 1D"])
     assert dec.e == pytest.approx([nist.TERMS["O"]["2p4 1D"]], abs=5e-3)
+
+
+def test_a_warning_where_first_order_misses_the_series_limit(exact):
+    (warning,) = DEC(exact("O")).run(states=["2p4 1D", "2p3 3s 5S"]).warnings
+    assert "too low for 2p3 3s 5S" in warning and "2.7 eV" in warning
+    assert not DEC(exact("O")).run(states=["2p4 1D"]).warnings
+    assert not DEC(exact("N")).run(states=["2p2 3s 4P"]).warnings

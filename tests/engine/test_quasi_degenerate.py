@@ -7,8 +7,8 @@ import model1d
 from atoms import nist, paper
 from pyscf_edft import DECPT2, QDDEC, InputError
 from pyscf_edft.core.configurations import moved
-from pyscf_edft.engine import model_space
-from pyscf_edft.engine.effective import effective_hamiltonians
+from pyscf_edft.engine import model_space, parities
+from pyscf_edft.engine.effective import Builder, effective_hamiltonians
 from pyscf_edft.engine.model_space import ModelSpace
 from tests.engine import oracle
 from tests.engine.systems import RandomSystem, ToyAtom
@@ -26,18 +26,22 @@ def errors_in_millihartree(dec, column="qd-pt2"):
     [
         (ToyAtom({"1s": 2, "2s": 2}, [3, 2]), ["2s2 1S", "2s3s 1S", "2p2 1S", "1s3s 1S"]),
         (ToyAtom({"1s": 2, "2s": 2}, [3, 2]), ["2s2p 3P", "2s3p 3P", "2p3s 3P"]),
+        # Over 12 active orbitals, so that the parities are used.
+        (ToyAtom({"1s": 2, "2s": 2}, [4, 3, 1]), ["2p2 1D", "2s3d 1D", "2p3p 1D", "3s3d 1D"]),
         (
             RandomSystem(1, [2, 2, 2, 0, 0, 0, 0]),
             ["1A (ground)", "1A (3a -> 4a)", "1A (2a -> 5a)", "1A (2a, 3a -> 4a, 4a)"],
         ),
     ],
 )
-def test_every_element_against_the_determinant_sum(system, labels):
+@pytest.mark.parametrize("with_vc", [False, True])
+def test_every_element_against_the_determinant_sum(system, labels, with_vc):
     catalogue = QDDEC(system).catalogue
     model = ModelSpace.around(catalogue, catalogue.named(labels), np.inf)
-    (hamiltonian,), _ = effective_hamiltonians(catalogue, [model])
+    (hamiltonian,) = Builder(catalogue, np.inf, with_vc).grown([model])
 
     eri, v_hx = oracle.dense_integrals(system)
+    v_hx = v_hx + with_vc * system.v_c(*[np.arange(len(v_hx))] * 2)
     states = [next(oracle.members(system, each))[0] for each in model.multiplets]
     images = [oracle.apply(eri, v_hx, state) for state in states]
     inside = {oracle.shells_of(system, next(iter(state))) for state in states}
@@ -50,12 +54,24 @@ def test_every_element_against_the_determinant_sum(system, labels):
         else:
             inverse = 1 / (levels - oracle.ks_energy(system, determinant))
             expected += np.outer(couplings, couplings) * (inverse[:, None] + inverse) / 2
-    found = hamiltonian.eexx + hamiltonian.second_order
+    found = hamiltonian.pt2(system) if with_vc else hamiltonian.eexx + hamiltonian.second_order
     shift = (expected - found)[0, 0] * np.eye(len(states))  # the engine's origin is the full shells
     assert abs(found + shift) == pytest.approx(abs(expected), abs=1e-11)  # phases are arbitrary
     assert np.linalg.eigvalsh(found + shift) == pytest.approx(
         np.linalg.eigvalsh(expected), abs=1e-11
     )
+
+
+def test_parities_change_nothing_around_a_p_core(monkeypatch):
+    atom = ToyAtom({"1s": 2, "2s": 2, "2p": 6, "3s": 2}, [4, 4, 2, 1])
+    catalogue = QDDEC(atom).catalogue
+    members = catalogue.named(["3s3p 1P", "3s4p 1P", "3p3d 1P", "3p4s 1P"])
+    models = [ModelSpace.around(catalogue, members, np.inf)]
+    (pruned,), _ = effective_hamiltonians(catalogue, models)
+    monkeypatch.setattr(atom, "parities", np.zeros_like)
+    (whole,), _ = effective_hamiltonians(catalogue, models)
+    assert len(pruned.space.orbitals) > parities.SMALL
+    assert pruned.pt2(atom) == pytest.approx(whole.pt2(atom), abs=1e-11)
 
 
 def test_a_space_of_one_state_gives_second_order_back():
