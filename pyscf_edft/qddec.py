@@ -19,6 +19,7 @@ from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings, thawed
 from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.excitations import Excitation, Request, excitations
+from pyscf_edft.engine.first_order import correlation_coupling
 from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, given_spaces
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.state_densities import Densities, densities_of
@@ -122,6 +123,7 @@ class QDDEC(DECPT2):
             is_excited = [bool(state.configuration) for state in self.multiplets]
             columns[QD_ANCHORED] = np.where(is_excited, above[:, 1] + ion.ks, above[:, 0])
         self._warn_of_spaces(solved)
+        self._warn_of_strong_potential()
         is_complete = all(each.is_complete for each in solved)
         return self._with_mixing(plain, solved).adding(
             columns, spaces_complete=is_complete, converged=plain.converged and is_complete
@@ -163,6 +165,14 @@ class QDDEC(DECPT2):
 
     def _warn_of_series_limit(self, multiplets: list[Multiplet]) -> None:
         """That is a fault of `eexx`, which is not the answer here."""
+
+    def _warn_of_strong_potential(self) -> None:
+        reference = self.catalogue.reference
+        if reference.has_grid and not self.refine and correlation_coupling(reference) > THRESHOLD:
+            self.warn(
+                "the correlation potential is too strong to count as second order, as in a "
+                "stretched bond, and errors can pass 10 mH; use `refine`"
+            )
 
     def _warn_of_spaces(self, solved: list[Excitation]) -> None:
         if not all(each.is_complete for each in solved):

@@ -12,6 +12,7 @@ from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.parities import Parities
 from pyscf_edft.engine.replacements import replacements
+from pyscf_edft.engine.sums import VANISHING_GAP
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
@@ -43,3 +44,14 @@ def correlation_potential(
     matrix = (source or space.reference).v_c(active, active) if len(active) else np.zeros((0, 0))
     closed = 2 * matrix.diagonal()[np.isin(active, space.opened)].sum()
     return determinants.one_body(matrix) - closed * np.eye(len(determinants))
+
+
+def correlation_coupling(reference: Reference) -> float:
+    """The norm of what V_c mixes into the highest occupied orbital, to first order."""
+    empty = reference.orbitals(np.flatnonzero(reference.shell_electrons == 0))
+    gaps = (
+        reference.shell_energies[reference.shell_of[empty]]
+        - reference.shells[reference.homo].energy
+    )
+    elements = reference.v_c(empty, reference.orbitals([reference.homo]))[:, 0]
+    return float(np.linalg.norm(elements / np.maximum(gaps, VANISHING_GAP)))

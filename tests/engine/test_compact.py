@@ -112,6 +112,13 @@ def test_refining_stops_short_of_a_limit_without_a_warning(monkeypatch):
     assert dec.converged and not dec.warnings
 
 
+def test_a_stretched_bond_asks_for_refining():
+    assert not QDDEC(two_wells((1, 1), 1.6)).run(nstates=1).warnings
+    stretched = QDDEC(two_wells((1, 1), 4)).run(nstates=1)
+    assert "use `refine`" in stretched.warnings[0]
+    assert not stretched.run(refine=True).warnings
+
+
 def test_the_relaxation_of_neon():
     dec = QDDEC(exact("Ne"), anchor=True).run(states=list(nist.TERMS["Ne"]))
     assert dec.converged and errors(dec).mean() < 4
