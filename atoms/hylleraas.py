@@ -7,6 +7,8 @@ equation by psi and integrate over electron 2; with rho(r1) = <psi|psi>_2,
 
     v_Hxc = <(|grad_1 psi|² + |grad_2 psi|²) / 2 + psi² (1/r12 - Z/r2)>_2 / rho
             - (rho' / rho)² / 8 + Z² / 2.
+
+The use of r12 is E. A. Hylleraas's, Z. Phys. 54, 347 (1929).
 """
 
 from itertools import product

@@ -31,6 +31,7 @@ class AtomicReference(RadialOrbitals, GridReference):
     Attributes:
         points: the radii, at which the density and the potentials are given.
         potential: v_s. Its parts include `hartree_potential`, `x_potential` and `c_potential`.
+        ionisation: minus the energy of the highest occupied orbital.
         e_tot: the total energy behind the density, or None if that is unknown.
         origin: where the density and the ionisation energy came from.
     """
@@ -82,16 +83,28 @@ class AtomicReference(RadialOrbitals, GridReference):
         return exchange_energy(self)
 
     def orbital_energy(self, name: str) -> float:
-        """The eigenvalue of a shell such as "2p"."""
+        """The Kohn-Sham eigenvalue of a shell.
+
+        Args:
+            name: such as "2p".
+
+        Returns:
+            The energy in Hartree.
+        """
         energies = {shell.name: shell.energy for shell in self.shells}
         if plain(str(name)) not in energies:
             raise unknown("orbital", name, energies)
         return energies[plain(name)]
 
     def truncate(self, nmax: int | None = None, lmax: int | None = None) -> AtomicReference:
-        """A copy that sums over n <= nmax and l <= lmax. A limit that is left out stays as it is.
+        """Choose other orbital sums. The potentials do not change, nor does a limit left out.
 
-        `lmax` may exceed the present one. The potentials do not change.
+        Args:
+            nmax: the highest principal quantum number.
+            lmax: the highest angular momentum, up to 20. It may exceed the present one.
+
+        Returns:
+            A copy with those sums.
         """
         limits = (self.nmax if nmax is None else nmax, self.lmax if lmax is None else lmax)
         other = AtomicReference(self.species, self.mesh, self.hxc_potential, self.origin, *limits)
@@ -99,13 +112,25 @@ class AtomicReference(RadialOrbitals, GridReference):
         return other
 
     def remesh(self, radius: float | None = None, elements: int = ELEMENTS) -> AtomicReference:
-        """The same potential in a sphere of another radius, or on another number of elements."""
+        """Put the same potential on another mesh.
+
+        Args:
+            radius: that of the sphere, in bohr: from a quarter to 10 times the default.
+            elements: the number of finite elements, from 6 to 150.
+
+        Returns:
+            A new reference.
+        """
         mesh = Mesh.around(self.species, radius, elements)
         hxc_potential = self.mesh.interpolate(self.hxc_potential, mesh.points)
         return AtomicReference(self.species, mesh, hxc_potential, self.origin, self.nmax, self.lmax)
 
     def save(self, path: PathLike) -> None:
-        """Write the potential to an HDF5 file, whose other contents are kept."""
+        """Write the potential to a file, whose other contents are kept.
+
+        Args:
+            path: the HDF5 file.
+        """
         with writing(path, _RECORD, _FORMAT_VERSION) as record:
             record.attrs.update(species=self.name, nmax=self.nmax or 0, lmax=self.lmax)
             record["edges"], record["r"] = self.mesh.edges, self.points
@@ -114,7 +139,14 @@ class AtomicReference(RadialOrbitals, GridReference):
 
     @classmethod
     def load(cls, path: PathLike) -> AtomicReference:
-        """The reference that `save` wrote."""
+        """Read what `save` wrote. `atoms.load` is short for this.
+
+        Args:
+            path: the HDF5 file.
+
+        Returns:
+            The reference.
+        """
         with reading(path, _RECORD, _FORMAT_VERSION) as record:
             try:
                 mesh = Mesh(record["edges"][()])

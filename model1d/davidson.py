@@ -1,4 +1,7 @@
-"""The block Davidson iteration for the lowest eigenvalues of a symmetric matrix."""
+"""The block Davidson iteration for the lowest eigenvalues of a symmetric matrix.
+
+E. R. Davidson, J. Comput. Phys. 17, 87 (1975).
+"""
 
 from collections.abc import Callable
 

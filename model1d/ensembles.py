@@ -38,6 +38,9 @@ class InvertedEnsemble(Ensemble):
     Attributes:
         potential: v_s,w between the walls, in Hartree. Its mean over the density stays as it was.
         residual: the integral of |n_KS - n|, in electrons.
+        converged: whether that is under 1e-5.
+        e_kin: the Kohn-Sham kinetic energy T_s,w, in Hartree.
+        e_ext: the energy in the external potential, in Hartree.
     """
 
     def __init__(
@@ -71,7 +74,9 @@ class InvertedEnsemble(Ensemble):
 
 
 class ExactEnsemble(InvertedEnsemble):
-    """The exact ensemble of a model's lowest states, and its Kohn-Sham ensemble. In Hartree.
+    """The exact ensemble of a model's lowest states, and its Kohn-Sham ensemble.
+
+    It also has all that `InvertedEnsemble` and `Ensemble` have. Energies are in Hartree.
 
     Args:
         system: the model.

@@ -81,14 +81,28 @@ class KohnSham(GridReference):
         return float(-self.charge @ self.hx_potential / 2)
 
     def orbital_energy(self, orbital: int | str) -> float:
-        """The eigenvalue of an orbital, counted from 1 as in the labels."""
+        """The Kohn-Sham eigenvalue of an orbital.
+
+        Args:
+            orbital: its number, counted from 1 as in the labels.
+
+        Returns:
+            The energy in Hartree.
+        """
         name = str(orbital).strip()
         if not name.isdecimal() or not 1 <= int(name) <= len(self.eigenstates):
             raise InputError(f"orbitals are numbered 1 to {len(self.eigenstates)}, not {orbital!r}")
         return float(self.eigenstates.energies[int(name) - 1])
 
     def truncate(self, norb: int) -> KohnSham:
-        """A copy whose sums run over the lowest `norb` orbitals. The potentials do not change."""
+        """Choose shorter or longer orbital sums. The potentials do not change.
+
+        Args:
+            norb: how many of the lowest orbitals they run over, up to 800.
+
+        Returns:
+            A copy with those sums.
+        """
         eigenstates = self.eigenstates
         if checked_norb(self.system, norb) > len(eigenstates):
             eigenstates = kohn_sham_orbitals(

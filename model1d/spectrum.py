@@ -30,8 +30,7 @@ class Spectrum(lib.StreamObject):
         e_ground: the ground state's total energy, in Hartree.
         e: the excitation energies in Hartree, in ascending order.
         multiplicity: 1 or 3 for each excited state.
-        excited: those states. Like `ground`, each has `energy`, `parity`, `density` and
-            `wavefunction(stride=1)`.
+        excited: those states, each a `State` like `ground`.
         error: an estimate of how far the worst energy is from the exact one on this grid.
         converged: whether that is under 1e-6 Hartree.
     """

@@ -21,12 +21,20 @@ _BLOCK = 64  # points
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
+    """An exact state of the two electrons.
+
+    Attributes:
+        energy: the total energy, in Hartree.
+        multiplicity: 1 or 3.
+        parity: 1 or -1; always 1 if the potential is not symmetric.
+    """
+
     system: System
     orbitals: Orbitals
     energy: float
     error: float  # an estimate of how far the energy lies above the exact one on this grid
     multiplicity: int
-    parity: int  # 1 where the potential is not symmetric
+    parity: int
     coefficients: Array
     cusp: Array | None = None
 
@@ -34,7 +42,14 @@ class State:
         return f"State(energy={self.energy}, multiplicity={self.multiplicity})"
 
     def wavefunction(self, stride: int = 1) -> Array:
-        """The spatial Ψ on x[::stride] by x[::stride], with the integral of Ψ² equal to one."""
+        """The spatial wave function, with the integral of its square equal to one.
+
+        Args:
+            stride: take only every so many points. At most 5001 may remain.
+
+        Returns:
+            Ψ on x[::stride] by x[::stride], per bohr.
+        """
         orbitals = np.pad(self.orbitals.vectors, ((1, 1), (0, 0)))
         orbitals = orbitals[:: whole_number("stride", stride)]
         if len(orbitals) > MAX_WAVEFUNCTION_POINTS:

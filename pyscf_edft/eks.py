@@ -53,9 +53,7 @@ class EKS(SelfConsistent):
     @property
     def e_ensemble(self) -> float:
         """The ensemble's energy in Hartree. Its slope in a weight is `degeneracy` times `e`."""
-        if (energy := self._finished().e_ensemble) is None:
-            raise InputError("there is no ensemble; set `weights` and run again")
-        return energy
+        return self._ensemble()[0]
 
     @property
     def weight_slopes(self) -> Array:
@@ -63,16 +61,25 @@ class EKS(SelfConsistent):
 
         The ground state gives up that weight. With one weight for all, sum over j.
         """
-        self.e_ensemble  # noqa: B018 (it refuses a run without weights)
-        return np.array(self._finished().weight_slopes)
+        return self._ensemble()[1]
 
     def nuc_grad_method(self) -> Gradients:
-        """The object that gives analytic nuclear gradients, as in PySCF."""
+        """Set up analytic nuclear gradients, as in PySCF.
+
+        Returns:
+            An object whose `kernel(state)` gives the gradient.
+        """
         if self.weights is not None:
             raise NoGradient(
-                "an ensemble at finite weight has no gradient; EKS has without `weights`"
+                "an ensemble at finite weight has no gradient; run EKS without `weights`"
             )
         return Gradients(self)
+
+    def _ensemble(self) -> tuple[float, Array]:
+        result = self._finished()
+        if result.e_ensemble is None:
+            raise InputError("there is no ensemble; set `weights` and run again")
+        return result.e_ensemble, np.array(result.weight_slopes)
 
     def _own_column(self) -> str:
         return energies.EKS

@@ -104,7 +104,7 @@ class QDDEC(DECPT2):
 
     def _add_second_order(self, first: Findings, consistent: GridReference | None) -> Findings:
         given = given_spaces(self.catalogue, self.spaces or ())
-        ions = [self.catalogue.ionised()] if self.anchor else []
+        ion = self.catalogue.ionised() if self.anchor else None  # refused before any long work
         plain = super()._add_second_order(first, consistent)
         solved = self._solve(given, plain)
         above = np.array([each.energies() for each in solved])
@@ -118,7 +118,7 @@ class QDDEC(DECPT2):
                 solved, (g.with_correlation(consistent.c_potential) for g in grids), strict=True
             )
             columns[QD_PT2_OEP] = np.array([each.energies(grid)[0] for each, grid in pairs])
-        for ion in ions:
+        if ion is not None:
             # A term of the ground configuration shares the ground state's error, not the ion's.
             is_excited = [bool(state.configuration) for state in self.multiplets]
             columns[QD_ANCHORED] = np.where(is_excited, above[:, 1] + ion.ks, above[:, 0])

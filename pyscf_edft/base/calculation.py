@@ -68,7 +68,14 @@ class Calculation(Configurable):
         return self._reference
 
     def reset(self: Self, mol: gto.Mole | None = None) -> Self:
-        """Drop results and intermediates; with `mol`, move to that molecule."""
+        """Drop the results and all intermediates.
+
+        Args:
+            mol: another molecule to move to. Its mean field then has to be run again.
+
+        Returns:
+            This object.
+        """
         if mol is not None:
             mf = self._mean_field("reset(mol)")
             if mf.mol.natm == 0:
@@ -83,7 +90,15 @@ class Calculation(Configurable):
         return self
 
     def density_fit(self: Self, auxbasis: Any = None, with_df: Any = None) -> Self:
-        """A copy that uses fitted integrals, whether or not the mean field did."""
+        """Use fitted integrals, whether or not the mean field did.
+
+        Args:
+            auxbasis: the fitting basis; by default PySCF's for exchange.
+            with_df: a PySCF fitting object to use instead.
+
+        Returns:
+            A copy of this object, without results.
+        """
         mol = self._mean_field("density_fit").mol
         if mol.natm == 0:
             raise InputError("a model Hamiltonian has no basis to fit; leave out density_fit")
@@ -94,7 +109,13 @@ class Calculation(Configurable):
         return self.copy().set(with_df=with_df).reset()
 
     def as_scanner(self) -> Any:
-        """A function of a molecule or a geometry that reruns the SCF and returns `e_tot`."""
+        """Turn this method into a function of the geometry, which reruns the SCF.
+
+        It gives the lowest states at each geometry, or follows those that `states` names.
+
+        Returns:
+            A function that takes a molecule or a geometry, and returns `e_tot` in Hartree.
+        """
         if isinstance(self, Scanner):
             return self
         self._mean_field("as_scanner")

@@ -13,7 +13,7 @@ from pyscf_edft.molecule.optimisation.tracking import Track
 
 
 class Gradients(GradientsBase):
-    """`state` counts from 1, as in PySCF's TDDFT, and 0 is the ground state."""
+    """The nuclear gradients of `EKS`, whose `nuc_grad_method` makes this object."""
 
     _keys = {"state"}
     atmlst: Any
@@ -23,15 +23,23 @@ class Gradients(GradientsBase):
         self.state = 1
 
     def kernel(self, state: int | None = None, atmlst: Any = None) -> Array:
-        """dE/dR in Hartree/bohr, as [atom, axis]. The method is run first if it has not been."""
+        """Compute a gradient. The method is run first if it has not been.
+
+        Args:
+            state: which state, counted from 1; 0 is the ground state. By default it is the last one
+                given, or 1.
+            atmlst: only these atoms, counted from 0.
+
+        Returns:
+            dE/dR as [atom, axis], in Hartree/bohr.
+        """
         self.state = self.state if state is None else state
         self.atmlst = self.atmlst if atmlst is None else atmlst
         if self.base.result is None:
             self.base.run()
-        number, live = self.base._checked(self.state, least=0), self.base._live()
-        setting = live._search().setting
+        setting, solved = self.base._relaxed(self.state)
         forces.require_differentiable(setting.hamiltonian)
-        whole = forces.nuclear_gradient(setting, live._solved[number - 1] if number else None)
+        whole = forces.nuclear_gradient(setting, solved)
         self.de = whole if self.atmlst is None else whole[self.atmlst]
         self._finalize()
         return self.de
@@ -39,7 +47,14 @@ class Gradients(GradientsBase):
     grad = kernel
 
     def as_scanner(self, state: int | None = None) -> Any:
-        """A function from a geometry to the total energy and the gradient. It follows its state."""
+        """Follow one state from geometry to geometry, as PySCF's optimisers need.
+
+        Args:
+            state: which state, counted from 1; 0 is the ground state.
+
+        Returns:
+            A function that takes a geometry, and returns the total energy and its gradient.
+        """
         if isinstance(self, GradientScanner):
             return self
         return GradientScanner(self.base, self.state if state is None else state)
@@ -54,9 +69,10 @@ class GradientScanner(lib.GradScanner, Gradients):
             method(method.mol)
         number = method._checked(state, least=0)
         Gradients.__init__(self, method.as_scanner().copy())
-        self.state, live = min(number, 1), method._live()
-        self.base.states = [method.labels[max(number, 1) - 1]]
-        self._track = Track.of(live._search().setting, live._solved[max(number, 1) - 1][0])
+        # Even for the ground state's gradient, the method computes one excited state.
+        self.state, followed = min(number, 1), max(number, 1)
+        self.base.states = [method.labels[followed - 1]]
+        self._track = _track_of(method, followed)
 
     @property
     def e_tot(self) -> float:
@@ -72,5 +88,10 @@ class GradientScanner(lib.GradScanner, Gradients):
             base.states, base._chooser = None, self._track.successor
         base(mol_or_geometry)
         self.mol = base.mol
-        self._track = self._track and Track.of(base._search().setting, base._solved[0][0])
+        self._track = self._track and _track_of(base, 1)
         return self.e_tot, self.kernel()
+
+
+def _track_of(method: Any, state: int) -> Track | None:
+    setting, (candidate, _) = method._relaxed(state)
+    return Track.of(setting, candidate)

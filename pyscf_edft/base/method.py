@@ -160,31 +160,62 @@ class Method(Calculation):
         return self.e
 
     def oscillator_strength(self, column: str | None = None) -> Array:
-        """In the length gauge, summed over each multiplet.
+        """The oscillator strengths in the length gauge, each summed over its multiplet.
 
         Args:
-            column: the energy to use. The default is `e`; a report takes its recommended one.
+            column: the name of the energy to use. The default is that of `e`, while a report takes
+                its recommended one.
+
+        Returns:
+            One dimensionless number for each state.
         """
         return self._finished().oscillator_strength(column or self.column)
 
     def analyze(
         self: Self, verbose: Any = None, unit: str = "eV", all_columns: bool = False
     ) -> Self:
-        """Log a table of the states in `unit`. `all_columns` adds those that serve for analysis."""
+        """Log a table of the states.
+
+        Args:
+            verbose: PySCF's level of logging; by default this object's.
+            unit: "eV", "Ha", "mH" or "cm-1".
+            all_columns: whether to add the energies that serve only for analysis.
+
+        Returns:
+            This object.
+        """
         lib.logger.new_logger(self, verbose).note("%s", self.report().table(unit, all_columns))
         return self
 
     def report(self) -> Report:
-        """The results, ready to be written as a table, JSON or CSV."""
+        """Collect the results for output.
+
+        Returns:
+            A report that can be written as a table, JSON or CSV.
+        """
         return Report.from_result(self._finished())
 
     def dump_chk(self: Self, chkfile: PathLike | None = None) -> Self:
-        """Save the results beside whatever else the file holds. `kernel` does it by itself."""
+        """Save the results beside whatever else the file holds. `kernel` does it by itself.
+
+        Args:
+            chkfile: the HDF5 file; by default the option of that name.
+
+        Returns:
+            This object.
+        """
         checkpoint.write(self._finished(), chkfile or self.chkfile)
         return self
 
     def update_from_chk(self: Self, chkfile: PathLike | None = None) -> Self:
-        """Restore the results and the options that this method saved for this reference."""
+        """Restore the results and the options that this method saved for this reference.
+
+        Args:
+            chkfile: the HDF5 file; by default the option of that name.
+
+        Returns:
+            This object.
+        """
         path = chkfile or self.chkfile
         saved = checkpoint.read(path, self.name, self._standing)
         if difference := saved.fingerprint.difference(self._identity()[2]):
@@ -196,8 +227,8 @@ class Method(Calculation):
     update = update_from_chk
 
     def nuc_grad_method(self) -> Any:
-        """The object that gives nuclear gradients, as in PySCF. Only `EKS` has one."""
-        raise NoGradient(f"{type(self).__name__} has no nuclear gradient; use EKS, which has")
+        """Refuse to give nuclear gradients, with an error that names `EKS`, which has them."""
+        raise NoGradient(f"{type(self).__name__} has no nuclear gradient; use EKS")
 
     def Gradients(self) -> Any:
         """PySCF's other name for `nuc_grad_method`."""

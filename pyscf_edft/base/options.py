@@ -70,7 +70,7 @@ class Configurable(lib.StreamObject):
 
     def set(self: Self, **options: Any) -> Self:
         """Set options by name, and return this object."""
-        for name in options.keys() - self._keys:
+        if name := min(options.keys() - self._keys, default=None):
             meant = _ELSEWHERE.get(name)
             if meant in self.declared:
                 raise InputError(f"unknown option {name!r}; did you mean {meant!r}?")

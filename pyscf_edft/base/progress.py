@@ -68,10 +68,8 @@ class Progress:
 
 
 def _outcome(group: Any) -> Outcome:
-    determinants, multiplicity = (
-        Determinants(group["determinants"][()]),
-        group.attrs["multiplicity"],
-    )
+    determinants = Determinants(group["determinants"][()])
+    multiplicity = group.attrs["multiplicity"]
     state = ActiveState(determinants, group["vector"][()], int(multiplicity))
     components = tuple(map(Component, group["coefficients"][()].tolist(), group["orbitals"][()]))
     numbers = {name: np.array(group.attrs[name]).item() for name in _NUMBERS}

@@ -28,20 +28,39 @@ class Properties(Method):
         """A state's density matrix over the basis, both spins together.
 
         It is the mean over the partners of a degenerate state, and has no second-order part.
+
+        Args:
+            state: which state, counted from 1; 0 is the ground state.
+
+        Returns:
+            The matrix over the atomic orbitals of a molecule.
         """
         reference, found = self._over_all_orbitals(state, least=0)
         density = average(reference.adapted.rotations, found.density)
         return reference.mo_coeff @ density @ reference.mo_coeff.T
 
     def dip_moment(self, state: int = 1, unit: str = "Debye") -> Array:
-        """A state's dipole moment about the origin, in "Debye" or "AU"."""
+        """A molecule's dipole moment in one state, about the origin.
+
+        Args:
+            state: which state, counted from 1; 0 is the ground state.
+            unit: "Debye" or "AU".
+
+        Returns:
+            Its x, y and z components.
+        """
         density = self.make_rdm1(state)
         return scf.hf.dip_moment(self._live().catalogue.reference.mol, density, unit, verbose=0)
 
     def transition_dipole(self) -> Array:
-        """<0|r|state> as [state, axis], in bohr. It has no origin, and its sign is arbitrary.
+        """The transition dipoles of a molecule from its ground state.
 
-        It is that of one partner, so a closed shell's f is 2/3 ω |μ|² times the spatial degeneracy.
+        Each is that of one partner of the multiplet. It does not depend on the origin, and its sign
+        is arbitrary. For a closed shell, the oscillator strength is 2/3 ω |μ|² times the spatial
+        degeneracy.
+
+        Returns:
+            An array [state, axis], in bohr.
         """
         dipoles = []
         for state in range(1, len(self._finished().labels) + 1):
@@ -55,14 +74,20 @@ class Properties(Method):
     def get_nto(
         self, state: int = 1, threshold: float = 0.3, verbose: Any = None
     ) -> tuple[Array, Array]:
-        """Natural transition orbitals, as in PySCF. Pairs above `threshold` are logged.
+        """A molecule's natural transition orbitals, as in PySCF.
 
         A double excitation and the states of an open shell have no such orbitals. They get those
-        that lose and gain most electrons, which for a single excitation are the same.
+        that lose and gain most electrons, which for a single excitation are the same. The method is
+        R. L. Martin's, J. Chem. Phys. 118, 4775 (2003).
+
+        Args:
+            state: which state, counted from 1.
+            threshold: the weight above which a pair is logged.
+            verbose: PySCF's level of logging; by default this object's.
 
         Returns:
             The weights, largest first, and the orbitals over the basis: first as many holes as
-            there are occupied orbitals, then the particles, each in the order of the weights.
+                there are occupied orbitals, then the particles, each in the order of the weights.
         """
         reference, found = self._over_all_orbitals(state)
         count, coefficients = reference.adapted.occupied.shape[1], reference.mo_coeff
@@ -86,7 +111,14 @@ class Properties(Method):
         return weights, orbitals
 
     def density(self, state: int = 1) -> Array:
-        """A state's density at `reference.points`, for a 1D model or, over all angles, an atom."""
+        """The density of a state of a 1D model, or that of an atom averaged over angles.
+
+        Args:
+            state: which state, counted from 1; 0 is the ground state.
+
+        Returns:
+            Its values at `reference.points`, in electrons per bohr or per bohr³.
+        """
         live = self._live()
         state = self._checked(state, least=0)
         grid = live._orbitals_of(state).as_grid("density, unlike make_rdm1,")
@@ -94,7 +126,14 @@ class Properties(Method):
         return grid.spherical_density(found.orbitals, found.density)
 
     def kernel(self, nstates: int | None = None) -> Array:
-        """Compute `nstates` excitation energies, and return them as `e`, in Hartree."""
+        """Compute the excitation energies. `run(**options)` does the same, and returns this object.
+
+        Args:
+            nstates: how many; by default the option of that name.
+
+        Returns:
+            `e`, in Hartree.
+        """
         energies = super().kernel(nstates)
         self._has_states = True
         return energies

@@ -161,6 +161,11 @@ class SelfConsistent(Properties):
         own = (candidate, outcome.wave_function) if state else (None, self._ground)
         return description.densities(self._search().setting, self._ground, *own)
 
+    def _relaxed(self, state: int) -> tuple[Setting, Solved | None]:
+        """The setting of the last run, and one of its states; None for the ground state."""
+        number, live = self._checked(state, least=0), self._live()
+        return live._search().setting, live._solved[number - 1] if number else None
+
     def _search(self) -> Search:
         """The ground state, and all that is needed to look for excited ones."""
         if self._known_search is not None:

@@ -28,10 +28,11 @@ def molecule_of(args: argparse.Namespace) -> gto.Mole:
         mol.basis = {symbol: _basis(args.basis, symbol) for symbol in symbols}
         _add_core_potentials(mol, symbols, args.basis, args.ecp)
         mol.build(dump_input=False, parse_arg=False)
+    # The file's spin belongs to the file's charge.
     stated = (
-        None
-        if args.charge is not None or geometry.multiplicity is None
-        else geometry.multiplicity - 1
+        geometry.multiplicity - 1
+        if geometry.multiplicity is not None and args.charge is None
+        else None
     )
     unpaired = next(each for each in (args.unpaired, stated, mol.nelectron % 2) if each is not None)
     if mol.nelectron < 1 or not 0 <= unpaired <= mol.nelectron or (mol.nelectron - unpaired) % 2:
@@ -39,7 +40,7 @@ def molecule_of(args: argparse.Namespace) -> gto.Mole:
             f"{mol.nelectron} electrons cannot have {unpaired} unpaired; see --charge, --unpaired"
         )
     mol.spin = unpaired
-    for symbol in lacking_potential(mol):
+    if symbol := next(lacking_potential(mol), None):
         raise InputError(
             f"the basis {args.basis} has no core for {symbol}; name its potential with --ecp"
         )

@@ -107,7 +107,7 @@ def _check_against(mol: gto.Mole, args: argparse.Namespace) -> None:
     if whole_number("--jobs", args.jobs) > 1 and args.method not in (EKS.name, EKSPT2.name):
         raise InputError("--jobs is for EKS and EKSPT2, whose states are jobs of their own")
     if args.gradient is not None and args.method != EKS.name:
-        raise InputError(f"--method {args.method} has no nuclear gradient; use EKS, which has")
+        raise InputError(f"--method {args.method} has no nuclear gradient; use EKS")
     if args.molden and not Path(args.molden).parent.is_dir():
         raise InputError(f"cannot write {args.molden}: there is no such folder")
     if args.core is not None:

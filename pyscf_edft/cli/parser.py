@@ -108,8 +108,8 @@ class Parser(argparse.ArgumentParser):
             raise InputError("--states names the states; leave out --nstates and --spin")
         args.tddft |= args.tda
         args.method, args.options = _method(args), _options(args)
-        for name in args.options.keys() - METHODS[args.method].declared.keys():
-            raise InputError(f"--method {args.method} does not take {OPTIONS[name].flag}")
+        if foreign := args.options.keys() - METHODS[args.method].declared.keys():
+            raise InputError(f"--method {args.method} does not take {OPTIONS[min(foreign)].flag}")
         METHODS[args.method].check_options(args.options)
         unit_named(args.unit)
         if "chkfile" in args.options and not Path(args.chkfile).parent.is_dir():

@@ -49,7 +49,11 @@ class ShellIntegrals:
 
 
 class Reference(ShellStructure, ABC):
-    """A Kohn-Sham ground state: its shells, their symmetry, and integrals over their orbitals."""
+    """A Kohn-Sham ground state: its shells, their symmetry, and integrals over their orbitals.
+
+    To add a kind of system, subclass this, set `name`, `shells`, `group` and `notation`, and write
+    the methods below. Orbitals are real, and are numbered shell by shell from 0.
+    """
 
     group: Group
     notation: Notation
@@ -73,27 +77,75 @@ class Reference(ShellStructure, ABC):
 
     @abstractmethod
     def representation(self, shell: int) -> Array:
-        """The operators of `group` within a shell, as [operator, orbital, orbital]."""
+        """How the operators of `group` act within a shell.
+
+        Args:
+            shell: its place in `shells`.
+
+        Returns:
+            An array [operator, orbital, orbital].
+        """
 
     @abstractmethod
     def v_hx(self, p: Indices, q: Indices) -> Array:
-        """The matrix <p|V_Hx|q>."""
+        """The Hartree and exchange potential.
+
+        Args:
+            p: the orbitals of the rows.
+            q: those of the columns.
+
+        Returns:
+            The matrix <p|V_Hx|q>, in Hartree.
+        """
 
     @abstractmethod
     def v_c(self, p: Indices, q: Indices) -> Array:
-        """The matrix <p|V_c|q>."""
+        """The correlation potential.
+
+        Args:
+            p: the orbitals of the rows.
+            q: those of the columns.
+
+        Returns:
+            The matrix <p|V_c|q>, in Hartree.
+        """
 
     @abstractmethod
     def mean_field(self, p: Indices, q: Indices) -> Array:
-        """The matrix sum_i 2 (pq|ii) - (pi|qi), over the orbitals i of the full shells."""
+        """The Coulomb and nonlocal exchange field of the orbitals i of the full shells.
+
+        Args:
+            p: the orbitals of the rows.
+            q: those of the columns.
+
+        Returns:
+            The matrix sum_i 2 (pq|ii) - (pi|qi), in Hartree.
+        """
 
     @abstractmethod
     def eri(self, p: Indices, q: Indices, pairs: Indices) -> Array:
-        """(p r|q s) as [pair, p, q], for each row (r, s) of `pairs`."""
+        """Two-electron integrals, in chemists' notation.
+
+        Args:
+            p: the orbitals of the rows.
+            q: those of the columns.
+            pairs: a row (r, s) of orbitals for each matrix.
+
+        Returns:
+            (p r|q s) as [pair, p, q], in Hartree.
+        """
 
     @abstractmethod
     def dipole(self, p: Indices, q: Indices) -> Array:
-        """The position operator as [axis, p, q]."""
+        """The position operator.
+
+        Args:
+            p: the orbitals of the rows.
+            q: those of the columns.
+
+        Returns:
+            An array [axis, p, q], in bohr.
+        """
 
     def parities(self, orbitals: Indices) -> Indices:
         """Bit n says whether an orbital is odd under the n-th of up to three exact reflections.

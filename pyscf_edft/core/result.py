@@ -157,7 +157,14 @@ class Result(Findings):
         return self.e_ground + self.e
 
     def oscillator_strength(self, column: str) -> Array:
-        """In the length gauge, with the energies of `column`, summed over each multiplet."""
+        """The oscillator strengths in the length gauge, each summed over its multiplet.
+
+        Args:
+            column: the name of the energy to use.
+
+        Returns:
+            One dimensionless number for each state.
+        """
         if self.line_strengths is None:
             raise InputError("this reference has no dipole integrals, so no oscillator strengths")
         if column not in self.energies:

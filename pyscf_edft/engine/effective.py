@@ -2,7 +2,8 @@
 
     H_eff = E_KS + (V_ee - V_Hx - V_c) + (E2 + E2ᵀ) / 2,
 
-with E2[I, J] summed over the determinants outside the model space.
+with E2[I, J] summed over the determinants outside the model space. This is the second order of
+J. H. Van Vleck, Phys. Rev. 33, 467 (1929).
 """
 
 from __future__ import annotations

@@ -83,8 +83,7 @@ class CompactReference(GridReference):
 
 
 def _by_symmetry(reference: GridReference, shells: Indices) -> list[Indices]:
-    first = np.searchsorted(reference.shell_of, shells)
-    keys = 2 * reference.shell_l[shells] + reference.parities(first) % 2
+    keys = 2 * reference.shell_l[shells] + reference.is_odd[shells]
     return [shells[keys == key] for key in np.unique(keys)]
 
 

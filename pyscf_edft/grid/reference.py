@@ -13,12 +13,13 @@ import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import TypeVar
 
 import numpy as np
 
-from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.core.energies import Kind
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.groups import RotationGroup
@@ -77,6 +78,12 @@ class GridReference(GridOrbitals, Reference):
         if not isinstance(self.group, RotationGroup):
             return "model"
         return "light atom" if self.shell_electrons.sum() <= 3 else "atom"
+
+    @cached_property
+    def is_odd(self) -> Mask:
+        """For each shell, whether inversion changes its sign."""
+        # Every group on a grid has the inversion last, or else only the identity.
+        return np.array([self.representation(s)[-1, 0, 0] < 0 for s in range(len(self.shells))])
 
     def as_grid(self: Self, feature: str) -> Self:
         return self
@@ -144,11 +151,8 @@ class GridReference(GridOrbitals, Reference):
     def parities(self, orbitals: Indices) -> Indices:
         """Under inversion; in an atom also under y -> -y and a half turn about z."""
         shells = self.shell_of[orbitals]
-        if not isinstance(self.group, RotationGroup):
-            return np.array([self.representation(s)[-1, 0, 0] < 0 for s in shells], dtype=int)
-        l = self.shell_l[shells]
-        m = self.component_of[orbitals] - l
-        return l % 2 + 2 * (m < 0) + 4 * (m % 2)
+        m = self.component_of[orbitals] - self.shell_l[shells]
+        return self.is_odd[shells] + 2 * (m < 0) + 4 * (m % 2)
 
     def spherical_density(self, orbitals: Indices, matrix: Array) -> Array:
         """The density at `points`, averaged over angles, of a density matrix over `orbitals`."""

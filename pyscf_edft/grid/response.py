@@ -7,6 +7,8 @@ Between transitions q = (i -> a) of one symmetry, with Kohn-Sham gaps ω_q,
     kernel   K for singlets                  K for triplets
     ALDA     2 (q|w + f_xc|q')               2 (q|f_xc^triplet|q')
     AEXX     (q|w|q')                        -(q|w|q')               (two electrons only)
+
+M. E. Casida, in Recent Advances in Density Functional Methods, Part I (World Scientific, 1995).
 """
 
 from __future__ import annotations
@@ -64,7 +66,7 @@ def tddft(dec: Solved, kernel: str = "alda", tda: bool = False) -> list[float | 
         raise InputError(f"this TDDFT needs a closed shell, which {reference.name} does not have")
     terms = _kernel_terms(reference, kernel)
     multiplets = dec.multiplets
-    blocks: dict[tuple[int, int, float], list[int]] = defaultdict(list)
+    blocks: dict[tuple[int, int, int], list[int]] = defaultdict(list)
     for n, multiplet in enumerate(multiplets):
         if rank(multiplet.configuration) == 1:
             blocks[_symmetry(reference, multiplet)].append(n)
@@ -93,25 +95,20 @@ def _kernel_terms(reference: GridReference, kernel: str) -> dict[int, tuple[floa
     return {1: (1.0, nothing), 3: (-1.0, nothing)}
 
 
-def _parities(reference: GridReference) -> Array:
-    # Every group on a grid has the inversion last, or else only the identity.
-    return np.array([reference.representation(s)[-1, 0, 0] for s in range(len(reference.shells))])
-
-
-def _symmetry(reference: GridReference, multiplet: Multiplet) -> tuple[int, int, float]:
-    """The multiplicity, L and parity of a single excitation."""
-    parity = _parities(reference)[[shell for shell, _ in multiplet.configuration]].prod()
+def _symmetry(reference: GridReference, multiplet: Multiplet) -> tuple[int, int, int]:
+    """The multiplicity, L and parity of a single excitation. The parity is 1 if it is odd."""
+    parity = int(reference.is_odd[[shell for shell, _ in multiplet.configuration]].sum() % 2)
     return multiplet.multiplicity, (multiplet.irrep.dimension - 1) // 2, parity
 
 
-def _transitions(reference: GridReference, free: Mask, multipole: int, parity: float) -> Indices:
+def _transitions(reference: GridReference, free: Mask, multipole: int, parity: int) -> Indices:
     """Each (occupied shell, empty shell) whose product has this multipole and parity."""
-    electrons, l, parities = reference.shell_electrons, reference.shell_l, _parities(reference)
+    electrons, l, is_odd = reference.shell_electrons, reference.shell_l, reference.is_odd
     pairs = product(np.flatnonzero(free & (electrons > 0)), np.flatnonzero(free & (electrons == 0)))
     allowed = [
         (i, a)
         for i, a in pairs
-        if multipole in multipoles(l[i], l[a]) and parities[i] * parities[a] == parity
+        if multipole in multipoles(l[i], l[a]) and is_odd[i] ^ is_odd[a] == parity
     ]
     return np.array(allowed, dtype=int).reshape(-1, 2)
 

@@ -89,13 +89,26 @@ class Report:
                 row.energies[name] = None if value is None else float(value)
 
     def compare_with(self, name: str, values: Sequence[float | None]) -> None:
-        """Set the exact or experimental energies, in the order of the states."""
+        """Set exact or measured energies, from which the table then shows the errors.
+
+        Args:
+            name: their heading.
+            values: in Hartree, in the order of the states; None where there is none.
+        """
         self.exact_name = name
         for row, value in zip(self.states, values, strict=True):
             row.exact = None if value is None else float(value)
 
     def table(self, unit: str = "eV", all_columns: bool = False) -> str:
-        """Text for a person to read. `all_columns` adds the columns that serve for analysis."""
+        """Lay the states out for a person to read.
+
+        Args:
+            unit: "eV", "Ha", "mH" or "cm-1".
+            all_columns: whether to add the energies that serve only for analysis.
+
+        Returns:
+            The text.
+        """
         chosen, columns = unit_named(unit), self.shown(all_columns)
         notes = [self.advice] * bool(self.advice) + self.notes
         parts = [
@@ -107,7 +120,11 @@ class Report:
         return "\n\n".join(filter(None, parts))
 
     def json(self) -> str:
-        """Every column, in Hartree."""
+        """Write all the results as JSON.
+
+        Returns:
+            The text, with energies in Hartree.
+        """
         states = [
             {
                 "reference" if key == "exact" else key: value
@@ -121,7 +138,14 @@ class Report:
         return json.dumps(content | {"notes": self.notes, "warnings": self.warnings}, indent=2)
 
     def csv(self, unit: str = "Ha") -> str:
-        """One line for each state, with every column."""
+        """Write one line for each state, with all its energies.
+
+        Args:
+            unit: "eV", "Ha", "mH" or "cm-1".
+
+        Returns:
+            The text.
+        """
         chosen, text = unit_named(unit), io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         heading = ["system", "label", "multiplicity", "degeneracy", "unit", "reference"]

@@ -104,10 +104,8 @@ def require_orbitals(mf: Any) -> None:
         raise InputError("there are no electrons to excite; check mol.charge or mol.nelectron")
     if (occupations > 2 - is_unrestricted - 0.5).all():
         raise InputError("there are no virtual orbitals to excite into; use a larger basis")
-    overlap, orbitals = (
-        mf.get_ovlp(),
-        np.asarray(mf.mo_coeff[0] if is_unrestricted else mf.mo_coeff),
-    )
+    overlap = mf.get_ovlp()
+    orbitals = np.asarray(mf.mo_coeff[0] if is_unrestricted else mf.mo_coeff)
     if len(overlap) != len(orbitals) or not _is_unit(orbitals.T @ overlap @ orbitals):
         raise InputError(
             "the orbitals are not orthonormal in this molecule's basis, so they belong to another "

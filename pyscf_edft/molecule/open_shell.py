@@ -80,18 +80,15 @@ def _averaged(
         symmetry = PointSymmetry(nuclei, geometry.operations_of(nuclei))
         kept = [keeps_field(field, each) for each in orbital_overlaps(mol, symmetry, orbitals)]
         symmetry = PointSymmetry(nuclei, geometry.closed(symmetry.operations[kept]))
-        overlaps, moments = (
-            orbital_overlaps(mol, symmetry, orbitals),
-            np.array([np.eye(len(filling))] * 3),
-        )
+        overlaps = orbital_overlaps(mol, symmetry, orbitals)
+        moments = np.array([np.eye(len(filling))] * 3)  # no orientation is needed yet
         levels = list(shells.point_group_levels(symmetry, overlaps, filling, moments))
     sizes = np.array([each.vectors.shape[1] for each in levels])
     electrons = sizes * np.array([each.energy for each in levels])
     if abs(electrons - electrons.round()).max() > _WHOLE:
         return orbitals, filling
-    return orbitals @ np.hstack([each.vectors for each in levels]), np.repeat(
-        abs(electrons.round()) / sizes, sizes
-    )
+    natural = orbitals @ np.hstack([each.vectors for each in levels])
+    return natural, np.repeat(abs(electrons.round()) / sizes, sizes)
 
 
 def _by_spin(orbitals: Array, filling: Array) -> Array:

@@ -156,9 +156,8 @@ def _from_cas(cas: Any) -> _Reading:
             cation.frozen, cation.chkfile = cas.frozen, None
         if vars(cas).get("with_df") is not None:
             cation = cation.density_fit(with_df=cas.with_df)
-        energy = cation.set(get_hcore=lambda *_: cas.get_hcore()).kernel(np.asarray(cas.mo_coeff))[
-            0
-        ]
+        cation.get_hcore = lambda *_: cas.get_hcore()
+        energy = cation.kernel(np.asarray(cas.mo_coeff))[0]
         _require_finished(cation, energy)
         return energy - cas.e_tot
 

@@ -104,12 +104,10 @@ class Campaign:
         }
         for label in outcomes:
             self.log.note("%s: restored", label)
-        missing = {k: c for k, c in zip(labels, candidates, strict=True) if k not in outcomes}
-        for n, outcome in self._runner.run([*missing.values()], hold):
-            label, remark = (
-                [*missing][n],
-                outcome.trouble or f"converged in {outcome.cycles} cycles",
-            )
+        by_label = dict(zip(labels, candidates, strict=True))
+        missing = [label for label in by_label if label not in outcomes]
+        for n, outcome in self._runner.run([by_label[label] for label in missing], hold):
+            label, remark = missing[n], outcome.trouble or f"converged in {outcome.cycles} cycles"
             self.log.note("%s: %.4f eV, %s", label, outcome.energy * nist.HARTREE2EV, remark)
             outcomes[label] = outcome
             if not outcome.trouble:

@@ -64,10 +64,8 @@ def partner_term(setting: Setting, own: Semicanonical, pair: Array, multiplicity
 def _triplet_kernel(setting: Setting, pairs: Pairs) -> Array:
     hamiltonian, ground, n = setting.hamiltonian, setting.ground, len(pairs)
     active = np.hstack([pairs.holes, pairs.particles])
-    grid, frame = (
-        hamiltonian.grid("coarse", hamiltonian.mirrors.kept_by(active)),
-        ground.frame.coefficients,
-    )
+    grid = hamiltonian.grid("coarse", hamiltonian.mirrors.kept_by(active))
+    frame = ground.frame.coefficients
     rows = np.vstack([(frame @ active).T, frame[:, : ground.pairs].T])
     matrix = np.zeros((n, n))
     for some, basis in grid.blocks() if grid.size else ():

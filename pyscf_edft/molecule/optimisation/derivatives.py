@@ -72,10 +72,8 @@ def _exact(mol: gto.Mole, occupied: Array, filling: Filling, repulsion: Repulsio
     strengths, modes = np.linalg.eigh(cumulant.reshape(size**2, size**2))
     used = abs(strengths) > 1e-12
     parts = active @ modes.T[used].reshape(used.sum(), size, size) @ active.T
-    densities, factors = (
-        np.concatenate([[density], parts]),
-        np.append(repulsion.hartree, strengths[used]),
-    )
+    densities = np.concatenate([[density], parts])
+    factors = np.append(repulsion.hartree, strengths[used])
     with mol.with_range_coulomb(repulsion.omega):
         j, k = (np.reshape(x, (-1, 3, *density.shape)) for x in rhf_grad.get_jk(mol, densities))
     coulomb = 2 * np.einsum("d,dxmn,dmn->xm", factors, j, densities)

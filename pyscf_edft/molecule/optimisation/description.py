@@ -34,25 +34,26 @@ def densities(
     duals, size = setting.duals, setting.duals.shape[1]
     transition, amplitudes = np.zeros((2, size, size))
     if candidate is not None:
-        transition = (
-            duals.T @ function.transition_density(ground, setting.hamiltonian.overlap) @ duals
-        )
-        amplitudes = function.amplitudes(duals) if function.is_single else transition.T
-        if function.is_single and candidate.multiplicity == 1:
-            transition = _screened(
-                transition, amplitudes, candidate.start, len(function.components)
-            )
-        frame = setting.ground.frame
-        if frame.symmetry is not None and setting.ground.is_closed:
-            # Relaxed one by one, the pairs of a state keep only part of its symmetry.
-            row = frame.symmetry.group.characters[candidate.irrep.name]
-            parts = (
-                x * (g @ (g @ transition.T).T)
-                for x, g in zip(row, frame.operations, strict=True)
-                if x
-            )
-            transition = row[0] / (row @ row) * sum(parts, np.zeros((size, size)))
+        transition, amplitudes = _transition(setting, ground, candidate, function)
     return Densities(np.arange(size), duals.T @ function.density() @ duals, transition, amplitudes)
+
+
+def _transition(
+    setting: Setting, ground: WaveFunction, candidate: Candidate, function: WaveFunction
+) -> tuple[Array, Array]:
+    """`Densities.transition` and `Densities.amplitudes`."""
+    duals, frame = setting.duals, setting.ground.frame
+    transition = duals.T @ function.transition_density(ground, setting.hamiltonian.overlap) @ duals
+    amplitudes = function.amplitudes(duals) if function.is_single else transition.T
+    if function.is_single and candidate.multiplicity == 1:
+        transition = _screened(transition, amplitudes, candidate.start, len(function.components))
+    if frame.symmetry is not None and setting.ground.is_closed:
+        # Relaxed one by one, the pairs of a state keep only part of its symmetry.
+        row = frame.symmetry.group.characters[candidate.irrep.name]
+        pairs = zip(row, frame.operations, strict=True)
+        images = (x * (g @ (g @ transition.T).T) for x, g in pairs if x)
+        transition = row[0] / (row @ row) * sum(images, np.zeros_like(transition))
+    return transition, amplitudes
 
 
 def _screened(transition: Array, relaxed: Array, estimate: Array, pairs: int) -> Array:
@@ -71,24 +72,16 @@ def line_strength(
     setting: Setting, ground: WaveFunction, candidate: Candidate, outcome: Outcome
 ) -> float:
     """|<0|r|Ψ>|², summed over Ψ's partners, and averaged over the axes and the ground state's."""
-    if outcome.wave_function is None or candidate.multiplicity != ground.state.multiplicity:
+    function = outcome.wave_function
+    if function is None or candidate.multiplicity != ground.state.multiplicity:
         return 0.0
     frame, partners = setting.ground.frame, [ground]
     if any(0 < each.electrons < 2 * each.size and each.size > 1 for each in frame.shells):
         partners = [
             ground.turned(frame.coefficients @ (g @ setting.duals.T)) for g in frame.rotations
         ]
-    position = (
-        frame.coefficients.T
-        @ setting.hamiltonian.mol.intor_symmetric("int1e_r")
-        @ frame.coefficients
-    )
-    dipoles = [
-        np.tensordot(
-            position, densities(setting, each, candidate, outcome.wave_function).transition, 2
-        )
-        for each in partners
-    ]
+    transitions = (_transition(setting, each, candidate, function)[0] for each in partners)
+    dipoles = [np.tensordot(setting.position, each, 2) for each in transitions]
     return candidate.irrep.dimension * float(np.mean(np.square(dipoles)))
 
 

@@ -28,6 +28,7 @@ from pyscf_edft.molecule.optimisation.starts import Start, problem_for
 
 _TIGHT = 1e-12  # Hartree: a force is linear in the orbitals' error, where the energy is quadratic
 _NO_FORCE = 1e-7
+_SAME_STATE = 1e-5  # Hartree
 
 
 def require_differentiable(hamiltonian: Hamiltonian) -> None:
@@ -40,8 +41,8 @@ def require_differentiable(hamiltonian: Hamiltonian) -> None:
         "seminumerical exchange or a fitted J alone": "with_df" in vars(mf)
         and hamiltonian.source.with_df is None,
     }
-    for part in (name for name, is_there in parts.items() if is_there):
-        raise NoGradient(f"there is no gradient with {part}; EKS has one without it")
+    if present := [name for name, is_there in parts.items() if is_there]:
+        raise NoGradient(f"there is no gradient with {present[0]}; run EKS without it")
 
 
 def nuclear_gradient(setting: Setting, solved: tuple[Candidate, Outcome] | None) -> Array:
@@ -54,15 +55,9 @@ def nuclear_gradient(setting: Setting, solved: tuple[Candidate, Outcome] | None)
     if abs(solution.multipliers).sum() > _NO_FORCE:
         total += _through_ground_state(setting, problem, solution)
     method = hamiltonian.mf.nuc_grad_method()
-    return (
-        total
-        + method.grad_nuc()
-        + (
-            method.get_dispersion()
-            if hamiltonian.mf.do_disp() and hamiltonian.ks is hamiltonian.mf
-            else 0
-        )
-    )
+    if hamiltonian.mf.do_disp() and hamiltonian.ks is hamiltonian.mf:
+        total += method.get_dispersion()
+    return total + method.grad_nuc()
 
 
 def _tight(setting: Setting, candidate: Candidate, outcome: Outcome) -> tuple[Problem, Solution]:
@@ -72,8 +67,8 @@ def _tight(setting: Setting, candidate: Candidate, outcome: Outcome) -> tuple[Pr
         start = Start(candidate.state, candidate.start)
     elif len(pairs := pairs_of(setting, candidate)) > 1:
         raise NoGradient(
-            "a state of several configurations has no gradient; EKS with `mix` switched off keeps "
-            "only the leading one, and has"
+            "a state of several configurations has no gradient; run EKS with `mix` switched off, "
+            "which keeps only the leading one"
         )
     else:
         start = Start(
@@ -83,15 +78,17 @@ def _tight(setting: Setting, candidate: Candidate, outcome: Outcome) -> tuple[Pr
     problem = problem_for(setting.hamiltonian, setting.ground, start)
     if problem.filling.weights.min() < 0:
         raise NoGradient(
-            "GX24's rule for a double has no gradient; EKS has one in other functionals"
+            "GX24's rule for a double has no gradient; run EKS with another functional"
         )
-    solution = relax(setting.hamiltonian, problem, setting.tactic, then=_TIGHT)
-    if (
-        not solution.converged
-        or abs(solution.energy - setting.ground.solution.energy - outcome.energy) > 1e-5
-    ):
-        solution = relax(setting.hamiltonian, problem, setting.tactic.careful(), then=_TIGHT)
-    return problem, solution
+    expected = setting.ground.solution.energy + outcome.energy
+    for tactic in (setting.tactic, setting.tactic.careful()):
+        solution = relax(setting.hamiltonian, problem, tactic, then=_TIGHT)
+        if solution.converged and abs(solution.energy - expected) < _SAME_STATE + tactic.conv_tol:
+            return problem, solution
+    raise NoGradient(
+        "the orbitals did not converge to this state again, as its gradient needs; "
+        "raise `max_cycle`, or lower `conv_tol`"
+    )
 
 
 def _through_ground_state(setting: Setting, problem: Problem, solution: Solution) -> Array:

@@ -1,8 +1,4 @@
-"""The functionals of `EKS` and `EKSPT2`: an ordinary one, and two numbers for the ensemble.
-
-GX24 and ξ: Gould, Dale, Kronik and Pittalis, arXiv:2406.18105. B2PLYP: S. Grimme, J. Chem. Phys.
-124, 034108 (2006). B2GP-PLYP: A. Karton et al., J. Phys. Chem. A 112, 12868 (2008).
-"""
+"""The functionals of `EKS` and `EKSPT2`: an ordinary one, and two numbers for the ensemble."""
 
 from __future__ import annotations
 
@@ -16,7 +12,7 @@ from pyscf_edft.core.errors import InputError, unknown
 from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.exchange import is_hartree_fock
 
-# T. Gould, S. G. Dale, L. Kronik and S. Pittalis, arXiv:2406.18105.
+# ξ and GX24: T. Gould, S. G. Dale, L. Kronik and S. Pittalis, arXiv:2406.18105.
 XI = 0.32
 
 
@@ -37,13 +33,18 @@ def _double_hybrid(exchange: str, correlation: str, exact: float, pt2: float) ->
 
 
 DOUBLE_HYBRIDS = {
-    "b2plyp": _double_hybrid("B88", "LYP", 0.53, 0.27),  # Grimme, 2006
-    "b2gp-plyp": _double_hybrid("B88", "LYP", 0.65, 0.36),  # Karton and co-workers, 2008
-    # Casanova-Páez, Dardis and Goerigk, 2019
+    # S. Grimme, J. Chem. Phys. 124, 034108 (2006).
+    "b2plyp": _double_hybrid("B88", "LYP", 0.53, 0.27),
+    # A. Karton et al., J. Phys. Chem. A 112, 12868 (2008).
+    "b2gp-plyp": _double_hybrid("B88", "LYP", 0.65, 0.36),
+    # M. Casanova-Páez, M. B. Dardis and L. Goerigk, J. Chem. Theory Comput. 15, 4735 (2019).
     "wb2gp-plyp": Functional("RSH(0.27,1.0,-0.35)+0.35*GGA_X_ITYH,0.64*LYP", pt2=0.36),
-    "pbe0-dh": _double_hybrid("PBE", "PBE", 1 / 2, 1 / 8),  # Brémond and Adamo, 2011
-    "pbe-qidh": _double_hybrid("PBE", "PBE", 3 ** (-1 / 3), 1 / 3),  # Brémond and co-workers, 2014
-    "pbe0-2": _double_hybrid("PBE", "PBE", 2 ** (-1 / 3), 1 / 2),  # Chai and Mao, 2012
+    # É. Brémond and C. Adamo, J. Chem. Phys. 135, 024106 (2011).
+    "pbe0-dh": _double_hybrid("PBE", "PBE", 1 / 2, 1 / 8),
+    # É. Brémond et al., J. Chem. Phys. 141, 031101 (2014).
+    "pbe-qidh": _double_hybrid("PBE", "PBE", 3 ** (-1 / 3), 1 / 3),
+    # J.-D. Chai and S.-P. Mao, Chem. Phys. Lett. 538, 121 (2012).
+    "pbe0-2": _double_hybrid("PBE", "PBE", 2 ** (-1 / 3), 1 / 2),
 }
 
 

@@ -1,9 +1,11 @@
-"""One set of orbitals for an ensemble at finite weight (Gross, Oliveira and Kohn, 1988):
+"""One set of orbitals for an ensemble at finite weight:
 
     E_w = sum_i g_i w_i E[Ψ_i],        ω_i = E[Ψ_i] - E[Ψ_0].
 
 The orbitals make E_w stationary, so its derivative by w_i is g_i ω_i. Each ω changes with the
 weights through the orbitals alone: dω_i/dw_j = -g_j ∇ω_i · H^(-1) ∇ω_j.
+
+E. K. U. Gross, L. N. Oliveira and W. Kohn, Phys. Rev. A 37, 2805 and 2809 (1988).
 """
 
 from __future__ import annotations
@@ -43,11 +45,9 @@ def solve_ensemble(
     setting: Setting, catalogue: Catalogue, excited: Sequence[Multiplet], weights: Array
 ) -> Ensemble:
     """`weights` are those of one state of each multiplet, the ground state's first."""
-    hamiltonian, frame, multiplets = (
-        setting.hamiltonian,
-        setting.ground.frame,
-        [catalogue.ground, *excited],
-    )
+    hamiltonian = setting.hamiltonian
+    frame = setting.ground.frame
+    multiplets = [catalogue.ground, *excited]
     space = ActiveSpace(catalogue.reference, [each.configuration for each in multiplets])
     states, fillings = [], []
     functional = replace(hamiltonian.functional, doubles_from_triplet=False)

@@ -15,9 +15,8 @@ from pyscf_edft.molecule.optimisation import excited
 from pyscf_edft.molecule.optimisation.excited import Candidate, Outcome
 from pyscf_edft.molecule.optimisation.setting import Setting
 
-_WORKER = (
-    threading.local()
-)  # each keeps its last setting, with the integrals and grids it has built
+# Each worker keeps its last setting, with the integrals and grids that it has built.
+_WORKER = threading.local()
 _ALONE = "from pyscf_edft.molecule.optimisation.jobs import serve_one; serve_one()"
 
 

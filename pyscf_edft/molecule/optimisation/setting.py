@@ -37,6 +37,12 @@ class Setting:
         return self.hamiltonian.overlap @ self.ground.frame.coefficients
 
     @cached_property
+    def position(self) -> Array:
+        """The operator r over the frame, as [axis, p, q]."""
+        frame = self.ground.frame.coefficients
+        return frame.T @ self.hamiltonian.mol.intor_symmetric("int1e_r") @ frame
+
+    @cached_property
     def ground_fock(self) -> Array:
         """Over the frame."""
         return self.fock(self.ground.problem, self.ground.frame.coefficients)
@@ -47,13 +53,8 @@ class Setting:
         if not self.pt2:
             return 0.0
         ground = self.ground
-        if ground.is_closed:
-            orbitals, fock = ground.frame.coefficients, self.ground_fock
-        else:
-            orbitals, fock = (
-                ground.solution.orbitals,
-                self.fock(ground.problem, ground.solution.orbitals),
-            )
+        orbitals = ground.frame.coefficients if ground.is_closed else ground.solution.orbitals
+        fock = self.ground_fock if ground.is_closed else self.fock(ground.problem, orbitals)
         return self.e2(self.semicanonical(ground.problem, orbitals, fock), ground.state)
 
     @property
@@ -62,14 +63,10 @@ class Setting:
 
     def sketch(self) -> Setting:
         """The same on the rough grid and loosely converged: quick, and good to about 0.1 eV."""
-        ground, tactic = (
-            self.ground,
-            replace(self.tactic, conv_tol=_SKETCH_TOLERANCE, is_sketch=True),
-        )
-        grid = self.hamiltonian.grid("rough", ground.problem.kept)
-        energy = self.hamiltonian.evaluate(
-            ground.solution.orbitals, ground.problem.filling, grid
-        ).energy
+        ground, problem = self.ground, self.ground.problem
+        tactic = replace(self.tactic, conv_tol=_SKETCH_TOLERANCE, is_sketch=True)
+        grid = self.hamiltonian.grid("rough", problem.kept)
+        energy = self.hamiltonian.evaluate(ground.solution.orbitals, problem.filling, grid).energy
         ground = replace(ground, solution=replace(ground.solution, energy=energy))
         return replace(self, ground=ground, tactic=tactic)
 

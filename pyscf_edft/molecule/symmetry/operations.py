@@ -44,10 +44,8 @@ def orbital_overlaps(mol: gto.Mole, symmetry: PointSymmetry, coefficients: Array
     These are true overlaps with the turned molecule, so that nuclei slightly off their symmetric
     places spoil them only slightly, even in a nearly linearly dependent basis.
     """
-    nuclei, result = (
-        symmetry.nuclei,
-        np.empty((len(symmetry.operations), *coefficients.shape[1:] * 2)),
-    )
+    nuclei = symmetry.nuclei
+    result = np.empty((len(symmetry.operations), *coefficients.shape[1:] * 2))
     for index, operation in enumerate(symmetry.operations):
         turned = moved(mol, nuclei.positions @ operation.T + nuclei.centre)
         overlap = coefficients.T @ gto.intor_cross("int1e_ovlp", mol, turned)
