@@ -41,7 +41,12 @@ def _parser() -> Parser:
     add = parser.add_argument_group("your own potential").add_argument
     add("--table", metavar="FILE", help="a text table of r and the potential, in atomic units")
     add("--columns", metavar="NAMES", help="its columns, such as r,v_s or r,_,v_H,v_xc")
-    add("--ionisation", type=float, metavar="HA", help="shift it to put the HOMO at minus this")
+    add(
+        "--ionisation",
+        type=float,
+        metavar="HA",
+        help="the ionisation energy in Hartree, which fixes its constant",
+    )
     return parser
 
 

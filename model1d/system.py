@@ -31,6 +31,10 @@ class System:
         interaction: `SoftCoulomb`, `Contact`, or any function of the distance. The default is
             `SoftCoulomb(alpha=1)`.
         name: what reports call the model.
+
+    Attributes:
+        points: x without the walls, which are `spacing` apart.
+        symmetric: whether the potential is even about the middle, so that states have a parity.
     """
 
     def __init__(

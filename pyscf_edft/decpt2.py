@@ -23,7 +23,7 @@ from pyscf_edft.grid.weight_derivative import weight_derivative_term
 
 
 class DECPT2(DEC):
-    """`DEC` and its second order. `e` is the column `pt2`.
+    """`DEC` with correlation by second-order perturbation theory. `e` is the column `pt2`.
 
     With `vc="oep"` it is `pt2-oep`, which pairs the second-order energy with its own potential.
     That is an extension of the paper.

@@ -33,7 +33,10 @@ BEST: dict[str, Any] = {"anchor": True, "refine": True}
 
 
 class QDDEC(DECPT2):
-    """`DECPT2`, and the columns `qd-eexx` and `qd-pt2`, which is `e`.
+    """Quasi-degenerate DEC, the most accurate method for atoms and 1D models.
+
+    It diagonalises strongly coupled states together, and adds the columns `qd-eexx` and `qd-pt2`
+    to those of `DECPT2`. `e` is `qd-pt2`. The best setting is `anchor=True, refine=True`.
 
     `anchor` adds `qd-anchored` and makes it `e`. It places the ground state at -ε_HOMO below the
     ion, so it is for references whose HOMO is the exact -I. `vc="oep"` adds `qd-pt2-oep`.
@@ -44,13 +47,15 @@ class QDDEC(DECPT2):
 
     anchor: bool = option(
         False,
-        "place the ground state by the exact ionisation energy, below the computed ion",
+        "compute each state relative to the ion and add the exact ionisation energy, which avoids "
+        "the error of the ground state",
         flag="--anchor",
         action="store_true",
     )
     threshold: float = option(
         THRESHOLD,
-        "the coupling over gap above which a configuration joins a model space",
+        "a configuration is diagonalised with a state if their coupling, divided by their gap, "
+        "exceeds this",
         partial(positive_number, infinite=True),
         "--threshold",
         type=float,
@@ -74,7 +79,7 @@ class QDDEC(DECPT2):
     )
     spaces: Sequence[Sequence[str]] | None = option(
         None,
-        "model spaces to take as they are, each as the labels of states of one symmetry",
+        "groups of states to diagonalise together, each given by labels of one symmetry",
         flag="--space",
         nargs="+",
         action="append",

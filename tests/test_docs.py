@@ -4,6 +4,8 @@ A page's Python blocks share one namespace. Of its shell blocks, the lines that 
 three commands are run; installation and benchmarks are left to `.ci/run` and to their scripts.
 """
 
+import inspect
+import pkgutil
 import re
 import runpy
 import shlex
@@ -64,3 +66,28 @@ def test_the_api_reference_has_every_exported_name(package):
     listed = set(re.findall(r"[\w.]+\w", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
     names = {f"{package.__name__}.{name}" for name in package.__all__ if name[0] != "_"}
     assert names <= listed
+
+
+def public_functions():
+    """Those that the API reference shows, with the classes, whose arguments are documented too."""
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for path, kind, listed in re.findall(
+        r"^::: (\S+)(?:\n +options:\n +(\w+): .(.*).)?", text, re.M
+    ):
+        found = pkgutil.resolve_name(path)
+        yield pytest.param(found, id=path)
+        names = re.findall(r"\w+", listed) + ([] if kind == "members" else [*vars(found)])
+        for name in names:
+            if name[0] != "_" and callable(member := getattr(found, name)):
+                yield pytest.param(member, id=f"{path}.{name}")
+
+
+@pytest.mark.parametrize("function", [*public_functions()])
+def test_public_functions_document_their_arguments_and_results(function):
+    text = inspect.getdoc(function)
+    assert text
+    if inspect.isroutine(function):
+        signature = inspect.signature(function)
+        for name in signature.parameters.keys() - {"self"}:
+            assert f"\n    {name}: " in text
+        assert ("Returns:" in text) == (signature.return_annotation not in (None, "None"))

@@ -41,7 +41,7 @@ class Calculation(Configurable):
     )
     chkfile: PathLike | None = option(
         None,
-        "the HDF5 file that keeps the results, and from which EKS resumes",
+        "the HDF5 file that keeps the results; a self-consistent run resumes from it",
         flag="--chkfile",
         saved=False,
         metavar="FILE",
@@ -62,7 +62,11 @@ class Calculation(Configurable):
 
     @property
     def reference(self) -> Reference:
-        """The Kohn-Sham system as the engine sees it."""
+        """The Kohn-Sham system, with its `shells` and its symmetry `group`.
+
+        That of a molecule also has `mo_coeff` and `mo_energy`. Any of the DEC methods takes it in
+        place of the mean field, which saves building it again.
+        """
         if self._reference is None:
             self._reference = self._reference_of(self._scf)
         return self._reference

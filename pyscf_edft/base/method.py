@@ -45,7 +45,8 @@ Args:
     options: any of those below, and `verbose`. They can also be set later, or given to `run`.
 
 Attributes:
-    result: all that the last run found, frozen. The attributes below are copies from it.
+    result: all that the last run found. Later changes to the options or the mean field do not
+        alter it. The attributes below are copies from it.
     e: the excitation energies in Hartree, from the column that `column` names.
     energies: every named energy of the run, as arrays in the order of `e`.
     labels: the names of the states, which `states` takes too.

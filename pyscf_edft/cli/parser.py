@@ -33,7 +33,9 @@ class Parser(argparse.ArgumentParser):
         states = self.add_argument_group("states")
         add_options(states, "nstates", "states")
         states.add_argument(
-            "--spin", choices=SPINS, help="singlet is the ground state's spin, triplet the next"
+            "--spin",
+            choices=SPINS,
+            help="singlet means the ground state's spin, and triplet one unit more",
         )
         self.methods = self.add_argument_group("methods")
         add = self.methods.add_argument
@@ -46,7 +48,11 @@ class Parser(argparse.ArgumentParser):
             )
             add_options(self.methods, "core", "weights", "xi", "max_cycle")
         add("--first-order", action="store_true", help="leave out second order")
-        add("--qd", action="store_true", help="add quasi-degenerate DEC; its own flags imply it")
+        add(
+            "--qd",
+            action="store_true",
+            help="diagonalise strongly coupled states together (quasi-degenerate DEC)",
+        )
         add_options(self.methods, "anchor", "threshold", "spaces")
         self.set_defaults(
             best=False,
@@ -66,7 +72,11 @@ class Parser(argparse.ArgumentParser):
                 help="the most accurate setting, and the slowest: --anchor --refine",
             )
             add_options(self.methods, "refine", "compact")
-            add("--oep", action="store_true", help="add PT2 with its own potential")
+            add(
+                "--oep",
+                action="store_true",
+                help="add second order with the correlation potential derived from it",
+            )
             add("--tddft", action="store_true", help="add TDDFT on the same reference")
             add("--tda", action="store_true", help="TDDFT in the Tamm-Dancoff approximation")
             add_options(self.methods, "weight_derivative")

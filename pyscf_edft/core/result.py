@@ -119,7 +119,9 @@ class Findings:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Findings):
-    """`Findings`, with what they were found for and how. It never changes.
+    """All that a run found, with its system and its options. It never changes.
+
+    It has the attributes of `Findings` as well.
 
     Attributes:
         method: the name of the method, which is also its record in a chkfile.

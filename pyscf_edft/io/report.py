@@ -20,7 +20,10 @@ _OPTIONAL = ("composition", "converged", "caution")  # keys that only some metho
 
 @dataclass
 class Report:
-    """A result, and what a command adds to it: exact values, other methods' columns and notes."""
+    """A result made ready for output. A method's `report()` makes it.
+
+    A command adds exact values, other methods' columns and notes.
+    """
 
     system: str
     states: list[Row]
