@@ -51,6 +51,7 @@ plugins:
             extensions: [.ci/site_options.py]
             heading_level: 3
             show_root_heading: true
+            docstring_section_style: list
             show_source: false
             show_bases: false
             filters: ["!^_"]

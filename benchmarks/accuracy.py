@@ -4,6 +4,7 @@
 
 Prints a Markdown table of the mean and the largest absolute error in mH. Atoms are compared with
 the NIST terms and models with their exact states. All options but those of `--best` are defaults.
+The time is that of `--best`.
 """
 
 import argparse
@@ -31,7 +32,7 @@ WELLS = {
 }
 SYSTEMS = (*nist.TERMS, "hooke", "flat-box", *WELLS)
 NO_OEP = ("B", "C", "O", "F")  # the PT2 potential needs full or half-full shells
-COLUMNS = ("eexx", "pt2", "pt2-oep", "qd-eexx", "qd-pt2", "qd-pt2-oep", "qd-anchored")
+COLUMNS = ("qd-anchored", "qd-pt2", "pt2-oep", "pt2", "eexx")
 
 
 def problem(name: str) -> tuple[Reference, list[str]]:
@@ -57,7 +58,7 @@ def main() -> None:
     parser.add_argument("systems", nargs="*", default=SYSTEMS)
     parser.add_argument("--terms", type=int, help="only so many of each system's first states")
     args = parser.parse_args()
-    heading = ["system (states)", *(f"`{c}`" for c in COLUMNS), "`--best`", "its time"]
+    heading = ["system (states)", "`--best`", *(f"`{c}`" for c in COLUMNS), "time"]
     print("| " + " | ".join(heading) + " |\n|---" + "|--:" * (len(heading) - 1) + "|")
     for name in args.systems:
         reference, labels = problem(name)
@@ -66,7 +67,7 @@ def main() -> None:
         start = time.perf_counter()
         best = QDDEC(reference, **BEST).run(**options)
         seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
-        columns = [*map(dec.energies.get, COLUMNS), best.e]
+        columns = [best.e, *map(dec.energies.get, COLUMNS)]
         errors = [None if each is None else 1e3 * abs(each - exact) for each in columns]
         cells = ["" if e is None else f"{e.mean():.2f} ({e.max():.1f})" for e in errors]
         limit = "" if dec.converged and best.converged else ", at a limit"

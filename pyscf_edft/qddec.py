@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pyscf_edft.base.options import option
+from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.energies import EEXX, EEXX_EC, QD_ANCHORED, QD_EEXX, QD_PT2, QD_PT2_OEP
 from pyscf_edft.core.errors import positive_number, whole_number
 from pyscf_edft.core.reference import Reference
@@ -64,7 +65,7 @@ class QDDEC(DECPT2):
     refine: bool = option(
         False,
         "let the correlation potential couple states too, and halve `threshold` up to three times, "
-        "for each state as long as its spaces stay small",
+        "for each state as long as its spaces fit the limits",
         flag="--refine",
         action="store_true",
     )
@@ -118,11 +119,8 @@ class QDDEC(DECPT2):
             QD_PT2: above[:, 0],
         }
         if consistent is not None:
-            grids = (each.reference.as_grid("vc='oep'") for each in solved)
-            pairs = zip(
-                solved, (g.with_correlation(consistent.c_potential) for g in grids), strict=True
-            )
-            columns[QD_PT2_OEP] = np.array([each.energies(grid)[0] for each, grid in pairs])
+            v_c = consistent.c_potential
+            columns[QD_PT2_OEP] = np.array([_with_potential(each, v_c) for each in solved])
         if ion is not None:
             # A term of the ground configuration shares the ground state's error, not the ion's.
             is_excited = [bool(state.configuration) for state in self.multiplets]
@@ -143,10 +141,8 @@ class QDDEC(DECPT2):
         others = [n for n in range(len(states)) if n not in small]
         solved = excitations(catalogue, [states[n] for n in others], request, given)
         if small:
-            e2 = (
-                np.append((plain.energies[EEXX_EC] - plain.energies[EEXX])[small], 0)
-                + plain.e2_ground
-            )
+            differences = plain.energies[EEXX_EC] - plain.energies[EEXX]
+            e2 = plain.e2_ground + np.append(differences[small], 0)
             solved += compact_excitations(
                 catalogue, [states[n] for n in small], request, self.compact, e2
             )
@@ -189,3 +185,9 @@ class QDDEC(DECPT2):
         }
         for found in distinct.values():
             self._warn_of_intruder(*found, "add it to `spaces`, or lower `threshold`")
+
+
+def _with_potential(excitation: Excitation, v_c: Array) -> float:
+    """The energy above the ground state, with another correlation potential on the grid."""
+    grid = excitation.reference.as_grid("vc='oep'")
+    return float(excitation.energies(grid.with_correlation(v_c))[0])

@@ -21,13 +21,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.configurations import (
-    Configuration,
-    combined,
-    difference,
-    ks_energy,
-    rank,
-)
+from pyscf_edft.core.configurations import Configuration, combined, difference, ks_energy, rank
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.model_space import ModelSpace
 from pyscf_edft.engine.second_order import INTRUDER_RATIO

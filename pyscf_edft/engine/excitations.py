@@ -82,7 +82,7 @@ def excitations(
 ) -> list[Excitation]:
     """Solve for each state. A state or an origin whose key is in `given` has that space.
 
-    A refined state has the lowest threshold at which all its spaces stay small.
+    A refined state has the lowest threshold at which all its spaces fit the limits.
     """
     thresholds = [request.threshold / 2**n for n in range(1 + _HALVINGS * request.refine)]
     builder, fixed = Builder(catalogue, min(thresholds), request.refine, request.dress), given or {}

@@ -30,9 +30,11 @@ MAX_RANK = 2  # only single and double excitations join
 MAX_ORBITALS = 100  # active in one space
 MAX_CONFIGURATIONS = 60
 MAX_REPLACEMENTS = 30_000_000  # time and memory grow with their number
-_BYTES_PER_REPLACEMENT = 110  # at the peak, as measured on water
+# At the peak, as measured on water and on atoms, whose parities also thin out the tables.
+_BYTES_PER_REPLACEMENT, _BYTES_WITH_PARITIES = 110, 55
 _BYTES_PER_CORE_PAIR = 500  # for each determinant, and each two vacancies that a core pair may fill
-_SMALL = 0.25  # of the most replacements; such a space takes some seconds
+# MB. It is well within the default `max_memory`, so that what a process holds changes no result.
+_REFINED_MEMORY = 3000
 LIMITS = (
     f"{MAX_CONFIGURATIONS} configurations, {MAX_ORBITALS} orbitals, "
     f"{MAX_REPLACEMENTS:,} double replacements, `max_memory`"
@@ -93,7 +95,7 @@ class ModelSpace:
     ) -> ModelSpace:
         """With the neighbours of its multiplets that pass the threshold, as many as fit.
 
-        With `give_up`, none joins unless the space stays small with all of them.
+        With `give_up`, none joins unless all fit.
         """
         offers: Neighbours = {}
         for source, near in zip(self.multiplets, neighbours, strict=True):
@@ -103,9 +105,9 @@ class ModelSpace:
                 if is_strong and self._admits(catalogue.reference, source, configuration):
                     offers[configuration] = offer
         reach, is_cut_short = dict(self.reach), self.is_cut_short
-        limits = catalogue.max_memory, _SMALL if give_up else 1.0
+        memory = min(catalogue.max_memory, _REFINED_MEMORY if give_up else np.inf)
         for configuration in sorted(offers.keys() - reach, key=lambda c: (-offers[c], c)):
-            if is_within_limits(catalogue.reference, [*reach, configuration], *limits):
+            if is_within_limits(catalogue.reference, [*reach, configuration], memory):
                 reach[configuration] = min(1.0, offers[configuration])
             elif give_up:
                 return self.cut_short()
@@ -143,15 +145,9 @@ class ModelSpace:
 
 
 def is_within_limits(
-    reference: Reference,
-    configurations: Sequence[Configuration],
-    max_memory: float = np.inf,
-    share: float = 1.0,
+    reference: Reference, configurations: Sequence[Configuration], max_memory: float = np.inf
 ) -> bool:
-    """Whether a space of these configurations fits in `max_memory` MB, and in the limits.
-
-    It may have only a `share` of the most replacements.
-    """
+    """Whether a space of these configurations is small enough, with `max_memory` in MB."""
     shells = active_shells(reference, configurations)
     orbitals = int(reference.shell_sizes[shells].sum())
     if len(configurations) > MAX_CONFIGURATIONS or orbitals > MAX_ORBITALS:
@@ -165,8 +161,9 @@ def is_within_limits(
     sectors = 2 ** int(reflections).bit_count()
     pairs = determinants * vacancies**2 // sectors
     replacements = pairs * electrons * (electrons - 1)
-    memory = (replacements * _BYTES_PER_REPLACEMENT + pairs * _BYTES_PER_CORE_PAIR) / 1e6
-    return replacements <= share * MAX_REPLACEMENTS and memory <= max_memory
+    each = _BYTES_WITH_PARITIES if sectors > 1 else _BYTES_PER_REPLACEMENT
+    memory = (replacements * each + pairs * _BYTES_PER_CORE_PAIR) / 1e6
+    return replacements <= MAX_REPLACEMENTS and memory <= max_memory
 
 
 def _count_determinants(reference: Reference, configuration: Configuration) -> int:

@@ -91,13 +91,10 @@ def _of_holes(
             for parity, variant, states, targets, rows in parts:
                 if parity in columns:
                     integrals, shells, left = columns[parity]
-                    values = (rows @ integrals).reshape(
-                        len(states), len(targets), len(shells), -1, 1
-                    )
-                    yield (
-                        variant,
-                        Amplitudes(states, values, electrons[targets], shells, left, ABSENT),
-                    )
+                    shape = len(states), len(targets), len(shells), -1, 1
+                    values = (rows @ integrals).reshape(shape)
+                    block = Amplitudes(states, values, electrons[targets], shells, left, ABSENT)
+                    yield variant, block
 
 
 def _of_columns(parities: Parities, holes: Indices, particles: Indices) -> Indices:

@@ -22,11 +22,7 @@ from pyscf_edft.grid.compact import CompactReference, high_shells
 
 
 def compact_excitations(
-    catalogue: Catalogue,
-    states: Sequence[Multiplet],
-    request: Request,
-    count: int,
-    e2: Array,
+    catalogue: Catalogue, states: Sequence[Multiplet], request: Request, count: int, e2: Array
 ) -> list[Excitation]:
     """As `excitations`, with `count` pseudo-orbitals of each symmetry.
 

@@ -1,11 +1,14 @@
 """Nuclear gradients against finite differences, and following a state downhill."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyscf import dft, qmmm, scf
 from pyscf.data.nist import HARTREE2EV
 
 from pyscf_edft import InputError
+from pyscf_edft.molecule.optimisation import forces
 from tests.molecule.systems import molecule, solved
 
 WATER = "O 0 0 0; H 0 0.757 0.588; H 0 -0.757 0.588"
@@ -76,6 +79,13 @@ def test_what_has_no_gradient_says_so():
         eks.nuc_grad_method().kernel(state=2)
     with pytest.raises(InputError, match="a solvent"):
         mf.PCM().run().EKS().run(nstates=1).nuc_grad_method().kernel()
+
+
+def test_orbitals_that_do_not_converge_again_give_no_gradient(monkeypatch):
+    eks, relax = solved("water").EKS().run(nstates=1), forces.relax
+    monkeypatch.setattr(forces, "relax", lambda *a, **k: replace(relax(*a, **k), converged=False))
+    with pytest.raises(InputError, match="did not converge to this state"):
+        eks.nuc_grad_method().kernel(state=1)
 
 
 def test_a_scanner_keeps_its_state_through_a_crossing():

@@ -37,11 +37,8 @@ class LinearResponse:
     def __init__(
         self, hamiltonian: Hamiltonian, ground: GroundState, with_df: Any, window: Mask
     ) -> None:
-        self.hamiltonian, self.ground, self.symmetry = (
-            hamiltonian,
-            ground,
-            PairSymmetry(ground.frame),
-        )
+        self.hamiltonian, self.ground = hamiltonian, ground
+        self.symmetry = PairSymmetry(ground.frame)
         self.pairs, self._bases = self.symmetry.adapted(window)
         size = len(self.pairs)
         largest = max(basis.shape[1] for basis, _ in self._bases.values())
