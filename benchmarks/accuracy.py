@@ -1,10 +1,10 @@
 """Errors of the paper's columns and of the extensions, for atoms and 1D models.
 
-    python benchmarks/accuracy.py [SYSTEM ...] [--terms N]
+    python benchmarks/accuracy.py [SYSTEM ...] [--thresholds 0.1 0.05] [--terms N]
 
 Prints a Markdown table of the mean and the largest absolute error in mH. Atoms are compared with
 the NIST terms and models with their exact states. All options but those of `--best` are defaults.
-The time is that of `--best`.
+The time is that of `--best`. With `--thresholds`, a system has a row for each of them.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from model1d.presets import PRESETS
 from pyscf_edft import DEC, QDDEC
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.model_space import THRESHOLD
 from pyscf_edft.qddec import BEST
 
 # Two nuclei on a line, with soft Coulomb forces: their charges, and their distance in bohr.
@@ -53,26 +54,33 @@ def exact_energies(name: str, dec: QDDEC) -> Array:
     return np.array([nist.TERMS[name][label] for label in dec.labels])
 
 
+def row(name: str, reference: Reference, labels: list[str], threshold: float) -> list[str]:
+    options = {"states": labels, "threshold": threshold, "verbose": 0}
+    dec = QDDEC(reference, vc="exact" if name in NO_OEP else "oep", anchor=True).run(**options)
+    start = time.perf_counter()
+    best = QDDEC(reference, **BEST).run(**options)
+    seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
+    columns = [best.e, *map(dec.energies.get, COLUMNS)]
+    errors = [None if each is None else 1e3 * abs(each - exact) for each in columns]
+    cells = ["" if e is None else f"{e.mean():.2f} ({e.max():.1f})" for e in errors]
+    limit = "" if dec.converged and best.converged else ", at a limit"
+    return [f"{name} ({len(exact)}{limit})", *cells, f"{seconds:.0f} s"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="*", default=SYSTEMS)
+    parser.add_argument("--thresholds", nargs="+", type=float, help="in place of the default")
     parser.add_argument("--terms", type=int, help="only so many of each system's first states")
     args = parser.parse_args()
     heading = ["system (states)", "`--best`", *(f"`{c}`" for c in COLUMNS), "time"]
     print("| " + " | ".join(heading) + " |\n|---" + "|--:" * (len(heading) - 1) + "|")
     for name in args.systems:
         reference, labels = problem(name)
-        options = {"states": labels[: args.terms], "verbose": 0}
-        dec = QDDEC(reference, vc="exact" if name in NO_OEP else "oep", anchor=True).run(**options)
-        start = time.perf_counter()
-        best = QDDEC(reference, **BEST).run(**options)
-        seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
-        columns = [best.e, *map(dec.energies.get, COLUMNS)]
-        errors = [None if each is None else 1e3 * abs(each - exact) for each in columns]
-        cells = ["" if e is None else f"{e.mean():.2f} ({e.max():.1f})" for e in errors]
-        limit = "" if dec.converged and best.converged else ", at a limit"
-        row = [f"{name} ({len(exact)}{limit})", *cells, f"{seconds:.0f} s"]
-        print("| " + " | ".join(row) + " |", flush=True)
+        for threshold in args.thresholds or [THRESHOLD]:
+            cells = row(name, reference, labels[: args.terms], threshold)
+            cells[0] += f", threshold {threshold}" if args.thresholds else ""
+            print("| " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":
