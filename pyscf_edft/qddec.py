@@ -125,9 +125,11 @@ class QDDEC(DECPT2):
             # A term of the ground configuration shares the ground state's error, not the ion's.
             is_excited = [bool(state.configuration) for state in self.multiplets]
             columns[QD_ANCHORED] = np.where(is_excited, above[:, 1] + ion.ks, above[:, 0])
-        self._warn_of_spaces(solved)
-        self._warn_of_strong_potential()
         is_complete = all(each.is_complete for each in solved)
+        if not is_complete:
+            self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
+        self._warn_of_outsiders(solved)
+        self._warn_of_strong_potential()
         return self._with_mixing(plain, solved).adding(
             columns, spaces_complete=is_complete, converged=plain.converged and is_complete
         )
@@ -175,16 +177,15 @@ class QDDEC(DECPT2):
                 "stretched bond, and errors can pass 10 mH; use `refine`"
             )
 
-    def _warn_of_spaces(self, solved: list[Excitation]) -> None:
-        if not all(each.is_complete for each in solved):
-            self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
+    def _warn_of_outsiders(self, solved: list[Excitation]) -> None:
         distinct = {
-            (state.key, *hamiltonian.model.reach): (each.reference, state, hamiltonian.outside())
+            (state.key, *hamiltonian.model.reach): (each.reference, state, hamiltonian)
             for each in solved
             for state, hamiltonian in zip(each.states, each.hamiltonians, strict=True)
         }
-        for found in distinct.values():
-            self._warn_of_intruder(*found, "add it to `spaces`, or lower `threshold`")
+        advice = "add it to `spaces`, or lower `threshold`"
+        for reference, state, hamiltonian in distinct.values():
+            self._warn_of_intruder(reference, state, hamiltonian.outside(), advice)
 
 
 def _with_potential(excitation: Excitation, v_c: Array) -> float:

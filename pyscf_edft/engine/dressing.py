@@ -45,8 +45,8 @@ def dressing(
     for n, (buffer, near) in enumerate(zip(model.multiplets, neighbours, strict=True)):
         if buffer.configuration in mains:
             continue
-        distances = [rank(difference(buffer.configuration, each)) for each in mains]
-        main, first = model.main[np.argmin(distances)], np.argmin(distances) * partners
+        nearest = np.argmin([rank(difference(buffer.configuration, each)) for each in mains])
+        main, first = model.main[nearest], nearest * partners
         changed = dict(difference(buffer.configuration, main.configuration))
         inside, on_main, on_buffer = list(range(first, first + partners)), 0.0, 0.0
         for other, own in rows.items():

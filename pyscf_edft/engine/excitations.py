@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,28 +51,36 @@ class Excitation:
 
     def above(self, matrix: Matrix) -> Array:
         """The state's energy above each origin."""
-        pairs = zip(self.hamiltonians, self.states, strict=True)
-        own, *others = (each.root(matrix(each), state).energy for each, state in pairs)
-        return own - np.array(others)
+        return _gaps(self._roots_of(matrix))
 
     def energies(self, reference: Reference | None = None) -> Array:
         """The same to second order, with the V_c of a `reference` that has these orbitals."""
-        return self.above(lambda each: each.pt2(reference or self.reference)) + self.omitted
+        roots = self._roots_of(lambda each: each.pt2(reference)) if reference else self._roots
+        return _gaps(roots) + self.omitted
 
     def mixture(self, place: int) -> Mixture:
         """One of `states` as a mixture of Kohn-Sham states."""
-        return self.hamiltonians[place].model.multiplets, self._root(place).vector
+        return self.hamiltonians[place].model.multiplets, self._roots[place].vector
 
     def composition(self, place: int) -> dict[str, float]:
         """The weights in that mixture by label, largest first."""
-        reference, weights = self.reference, self._root(place).weights
+        reference, weights = self.reference, self._roots[place].weights
         multiplets = self.hamiltonians[place].model.multiplets
         labels = [reference.notation.label(reference, each) for each in multiplets]
         return {labels[n]: float(weights[n]) for n in np.argsort(-weights, kind="stable")}
 
-    def _root(self, place: int) -> Root:
-        hamiltonian = self.hamiltonians[place]
-        return hamiltonian.root(hamiltonian.pt2(self.reference), self.states[place])
+    @cached_property
+    def _roots(self) -> list[Root]:
+        return self._roots_of(lambda each: each.pt2(self.reference))
+
+    def _roots_of(self, matrix: Matrix) -> list[Root]:
+        pairs = zip(self.hamiltonians, self.states, strict=True)
+        return [each.root(matrix(each), state) for each, state in pairs]
+
+
+def _gaps(roots: Sequence[Root]) -> Array:
+    """The first root's energy above each of the others."""
+    return roots[0].energy - np.array([each.energy for each in roots[1:]])
 
 
 def excitations(

@@ -11,14 +11,9 @@ from atoms import nist
 from pyscf_edft import DECPT2, QDDEC, InputError
 from pyscf_edft.grid.compact import CompactReference, high_shells
 from pyscf_edft.qddec import BEST
+from tests.engine.measured import errors_in_millihartree
 
 exact = cache(atoms.exact_ks)
-
-
-def errors(dec):
-    """In millihartree."""
-    terms = nist.TERMS[dec.reference.name]
-    return 1e3 * abs(dec.e - [terms[label] for label in dec.labels])
 
 
 def two_wells(charges, distance):
@@ -101,7 +96,8 @@ def test_best_against_the_exact_states_of_two_wells(charges, distance):
 
 @pytest.mark.parametrize("name", ["He", "Li+"])
 def test_best_against_the_terms_of_two_electron_atoms(name):
-    assert errors(QDDEC(exact(name), **BEST).run(states=list(nist.TERMS[name]))).max() < 1
+    dec = QDDEC(exact(name), **BEST).run(states=list(nist.TERMS[name]))
+    assert errors_in_millihartree(dec).max() < 1
 
 
 def test_refining_stops_short_of_a_limit_without_a_warning(monkeypatch):
@@ -121,7 +117,7 @@ def test_a_stretched_bond_asks_for_refining():
 
 def test_the_relaxation_of_neon():
     dec = QDDEC(exact("Ne"), anchor=True).run(states=list(nist.TERMS["Ne"]))
-    assert dec.converged and errors(dec).mean() < 4
+    assert dec.converged and errors_in_millihartree(dec).mean() < 4
 
 
 def test_a_rydberg_state_does_not_mix_with_buffers_that_relax_too_much():
@@ -132,7 +128,7 @@ def test_a_rydberg_state_does_not_mix_with_buffers_that_relax_too_much():
 
 def test_magnesium_stays_within_the_limits():
     dec = QDDEC(exact("Mg")).run(states=list(nist.TERMS["Mg"]))
-    assert dec.converged and errors(dec).mean() < 3
+    assert dec.converged and errors_in_millihartree(dec).mean() < 3
 
 
 @pytest.mark.parametrize("count", [-1, 2.5, None])

@@ -11,14 +11,10 @@ from pyscf_edft.engine import model_space, parities
 from pyscf_edft.engine.effective import Builder, effective_hamiltonians
 from pyscf_edft.engine.model_space import ModelSpace
 from tests.engine import oracle
+from tests.engine.measured import errors_in_millihartree
 from tests.engine.systems import RandomSystem, ToyAtom
 
 HOOKE = {"(1,2) S": 1, "(2,2) S": 1.9640111, "(1,3) S": 2, "(2,3) S": 2.9640111, "(1,4) S": 3}
-
-
-def errors_in_millihartree(dec, column="qd-pt2"):
-    terms = nist.TERMS[dec.reference.name]
-    return 1e3 * abs(dec.energies[column] - [terms[label] for label in dec.labels])
 
 
 @pytest.mark.parametrize(
@@ -127,14 +123,14 @@ def test_beryllium_in_given_spaces():
         ["2p2 1D", "2s3d 1D"],
     ]
     dec = QDDEC(atoms.exact_ks("Be").truncate(lmax=2), spaces=spaces, threshold=np.inf)
-    errors = errors_in_millihartree(dec.run(states=paper.STATES["Be"]))
+    errors = errors_in_millihartree(dec.run(states=paper.STATES["Be"]), "qd-pt2")
     assert errors.mean() == pytest.approx(6.4, abs=0.1)  # from an independent program
 
 
 def test_beryllium_in_automatic_spaces():
     dec = QDDEC(atoms.exact_ks("Be").truncate(lmax=3)).run(states=paper.STATES["Be"])
     assert dec.converged and not dec.warnings
-    assert errors_in_millihartree(dec).mean() < 7
+    assert errors_in_millihartree(dec, "qd-pt2").mean() < 7
 
 
 def test_a_state_spread_over_a_series_keeps_its_place_in_the_order():
