@@ -4,10 +4,10 @@ from atoms.inversion import invert
 from atoms.library import exact_ks
 from atoms.reference import AtomicReference
 from atoms.table import from_table
-from pyscf_edft.base import released
+from pyscf_edft.base import old_paths
 
 load = AtomicReference.load
 
 __all__ = ["AtomicReference", "exact_ks", "from_table", "invert", "load"]
 
-released.serve(__name__)
+old_paths.serve(__name__)

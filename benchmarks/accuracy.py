@@ -19,7 +19,7 @@ from model1d.presets import PRESETS
 from pyscf_edft import DEC, QDDEC
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
-from pyscf_edft.engine.model_space import THRESHOLD
+from pyscf_edft.engine.quasi_degenerate.model_space import THRESHOLD
 from pyscf_edft.qddec import BEST
 
 # Two nuclei on a line, with soft Coulomb forces: their charges, and their distance in bohr.

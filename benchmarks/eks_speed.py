@@ -21,7 +21,7 @@ from quest import best_estimates
 import pyscf_edft
 from pyscf_edft.cli import extras
 from pyscf_edft.io.xyz import read_xyz
-from pyscf_edft.molecule.optimisation.functionals import double_hybrid
+from pyscf_edft.relaxed.energy.functionals import double_hybrid
 
 NSTATES = 5
 SYSTEMS = {"water": WATER} | {

@@ -23,7 +23,7 @@ from quest_tda import tda_states
 import pyscf_edft
 from pyscf_edft.core.configurations import moved
 from pyscf_edft.core.text import plain
-from pyscf_edft.engine.model_space import THRESHOLD
+from pyscf_edft.engine.quasi_degenerate.model_space import THRESHOLD
 from pyscf_edft.io.xyz import read_xyz
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
 

@@ -14,7 +14,6 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +22,13 @@ from quest import Case, print_table
 
 import pyscf_edft
 from pyscf_edft.core.text import plain
-from pyscf_edft.molecule.optimisation.description import BRIGHT
-from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS
+from pyscf_edft.relaxed.energy.functionals import DOUBLE_HYBRIDS
+from pyscf_edft.relaxed.properties.findings import BRIGHT
 
 F = "f [LR-CC3/AVTZ]"
 PEERS = ("ADC(2)", "CC2", "CCSD")
 ONE_CONFIGURATION = 0.85  # the least weight of the leading natural transition orbitals
 COMPACT = 20.0  # bohr², for the growth of <r²>
-SPARE = 1 / nist.HARTREE2EV  # a state this near above the last one wanted may end up below it
 # Where QUEST's name of a term is not ours. It has z normal to cyclobutadiene, and we have x.
 # The only triplet of C2's configuration π² σ² is Σg-.
 RENAMED = {
@@ -77,40 +75,22 @@ class SelfConsistentCase(Case):
         with mol.with_common_origin(mol.atom_charges() @ mol.atom_coords() / mol.nelectron):
             return float(np.vdot(change, mol.intor("int1e_r2")))
 
-    def labels(self, method):
-        """For each term its lowest candidates, with one to spare in case they change places."""
-        search, labels = method._search(), []
-        notation = search.catalogue.reference.notation
-        for (term, is_double), count in Counter(map(family, self.wanted)).items():
-            stream = search.ascending(lambda state, t=term: plain(notation.symbol(state)) == t, 1)
-            alike = (each for each in stream if (each.state is not None) == is_double)
-            *lowest, spare = islice(alike, count + 1) if not is_double else [next(alike), None]
-            if spare and spare.estimate < lowest[-1].estimate + SPARE:
-                lowest.append(spare)
-            labels += map(search.label, lowest)
-        return labels
-
     def states(self, xc):
+        """The lowest of each term, with one to spare in case they change places."""
         method = (pyscf_edft.EKSPT2 if xc in DOUBLE_HYBRIDS else pyscf_edft.EKS)(self.mf, xc=xc)
-        method.run(states=self.labels(method), chkfile=None)
-        ground, strengths = (
-            method._search().setting.ground.frame.density,
-            method.oscillator_strength(),
-        )
-        for n, (candidate, outcome) in enumerate(method._solved):
-            function = outcome.wave_function
-            yield {
-                "label": method.labels[n],
-                "term": method.labels[n].split()[0],
-                "energy": method.e[n],
-                "estimate": candidate.estimate,
-                "double": not function.is_single,
-                "growth": self.growth(function.density() - ground) * function.is_single,
-                "weight": np.linalg.norm(candidate.start, 2) ** 2,
-                "unaided": bool(method.converged[n] and not outcome.held),
-                "cycles": outcome.cycles,
-                "f": strengths[n],
-            }
+        for term, count in Counter(state["term"] for state in self.wanted).items():
+            method.run(nstates=count + 1, wfnsym=term[1:], singlet=term[0] == "1", chkfile=None)
+            for n, state in enumerate(method.excited_states):
+                yield {
+                    "label": state.label,
+                    "term": state.label.split()[0],
+                    "energy": state.energy,
+                    "double": not state.wave_function.is_single,
+                    "growth": self.growth(method.make_rdm1(n + 1) - method.make_rdm1(0)),
+                    "weight": method.get_nto(n + 1)[0][0],
+                    "unaided": state.converged and not state.held,
+                    "f": method.oscillator_strength()[n],
+                }
 
     def rows(self, functionals, with_tda):
         """Each safe state: its name, its partner by the first functional, and errors in eV."""

@@ -10,7 +10,7 @@ import argparse
 import json
 import tempfile
 from collections import defaultdict
-from itertools import islice
+from itertools import product, repeat
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +21,6 @@ from quest import print_table
 from pyscf_edft.core.text import plain
 from pyscf_edft.io.xyz import read_xyz
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
-
-SPARE = 2  # further candidates of each term, in case they change places
 
 
 def families(path):
@@ -38,18 +36,15 @@ def computed(geometry, basis):
     """For each method and family, the lowest states as (energy in eV, label, converged unaided)."""
     mol = gto.M(atom=read_xyz(geometry), basis=basis, spin=1, verbose=0)
     mf = mol.ROKS(xc="pbe0").density_fit(fitting_basis(mol)).set(chkfile=None).run()
-    search, labels = mf.EKSPT2()._search(), {}
-    notation = search.catalogue.reference.notation
-    for term, entries in families(geometry.with_suffix(".json")).items():
-        stream = search.ascending(lambda state, t=term: plain(notation.symbol(state)) == t, 1)
-        labels[term] = [*map(search.label, islice(stream, len(entries) + SPARE))]
-    found = {}
-    for method in (mf.EKSPT2(), mf.EKS(), mf.DEC()):
-        method.run(states=sum(labels.values(), []))
-        cautions = method.result.cautions or [""] * len(method.e)
-        unaided = ["trusted" not in each and "held" not in each for each in cautions]
-        states = zip(method.e * nist.HARTREE2EV, method.labels, unaided, strict=True)
-        found[method.column] = {k: sorted(islice(states, len(own))) for k, own in labels.items()}
+    found = defaultdict(dict)
+    for method, (term, entries) in product(
+        (mf.EKSPT2(), mf.EKS(), mf.DEC()), families(geometry.with_suffix(".json")).items()
+    ):
+        method.run(nstates=len(entries), wfnsym=term[1:], singlet=term[0] == "2")
+        states = getattr(method, "excited_states", None)
+        unaided = [s.converged and not s.held for s in states] if states else repeat(True)
+        rows = zip(method.e * nist.HARTREE2EV, method.labels, unaided, strict=False)
+        found[method.column][term] = list(rows)
     return found
 
 

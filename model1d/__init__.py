@@ -9,7 +9,7 @@ from model1d.presets import PRESETS, ct_box, flat_box, hooke
 from model1d.reference import KohnSham
 from model1d.spectrum import Spectrum, solve
 from model1d.system import System
-from pyscf_edft.base import released
+from pyscf_edft.base import old_paths
 
 __all__ = [
     "PRESETS",
@@ -29,4 +29,4 @@ __all__ = [
     "solve",
 ]
 
-released.serve(__name__)
+old_paths.serve(__name__)

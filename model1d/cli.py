@@ -20,7 +20,7 @@ from model1d.system import System
 from pyscf_edft.cli import command
 from pyscf_edft.cli.parser import Parser
 from pyscf_edft.core.errors import InputError, unknown
-from pyscf_edft.engine.assignment import MIXED
+from pyscf_edft.engine.quasi_degenerate.assignment import MIXED
 from pyscf_edft.io.report import Report
 from pyscf_edft.io.tables import parse_number
 

@@ -13,7 +13,7 @@ from model1d.state import State
 from pyscf_edft import DEC
 from pyscf_edft.core.energies import KS
 from pyscf_edft.core.errors import InputError
-from pyscf_edft.engine.assignment import MIXED, assign
+from pyscf_edft.engine.quasi_degenerate.assignment import MIXED, assign
 
 _RIVALS = 20  # orbitals beyond the highest one asked about, whose pairs compete for exact states
 _LEAST_WEIGHT = 0.02

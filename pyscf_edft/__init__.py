@@ -5,7 +5,7 @@ Importing this package gives PySCF's mean-field objects DEC, DECPT2, QDDEC, EKS 
 
 from pyscf import lib, scf
 
-from pyscf_edft.base import released
+from pyscf_edft.base import old_paths
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Result
@@ -17,6 +17,8 @@ from pyscf_edft.eks import EKS
 from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.molecule.inversion.reference import invert
 from pyscf_edft.qddec import QDDEC
+from pyscf_edft.relaxed.energy.functionals import Functional
+from pyscf_edft.relaxed.solve.state import ExcitedState
 
 __all__ = [
     "DEC",
@@ -24,6 +26,8 @@ __all__ = [
     "EKS",
     "EKSPT2",
     "QDDEC",
+    "ExcitedState",
+    "Functional",
     "InputError",
     "Reference",
     "Result",
@@ -39,4 +43,4 @@ scf.hf.SCF.QDDEC = lib.class_as_method(QDDEC)
 scf.hf.SCF.EKS = lib.class_as_method(EKS)
 scf.hf.SCF.EKSPT2 = lib.class_as_method(EKSPT2)
 
-released.serve(__name__)
+old_paths.serve(__name__)

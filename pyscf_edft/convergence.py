@@ -4,8 +4,6 @@ For an atom, what angular momentum l adds falls off as A (l + 1/2)^-4 + B (l + 1
 the cusp where two electrons meet. The sum of that series estimates what is missing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,7 +14,7 @@ from pyscf_edft.core.arrays import Array, Mask
 from pyscf_edft.core.energies import EEXX_VC
 from pyscf_edft.core.errors import InputError, whole_number
 from pyscf_edft.dec import DEC
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
 from pyscf_edft.grid.reference import GridReference
 
 _MOST_STEPS = 40  # by default; a longer curve has fewer steps than shells

@@ -7,8 +7,6 @@ With Δ the mean over the excited multiplet less the mean over the ground multip
 DEC: Z.-h. Yang, A. Pribram-Jones, K. Burke and C. A. Ullrich, Phys. Rev. Lett. 119, 033003 (2017).
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -98,6 +96,7 @@ class DEC(Properties):
         reference = self.catalogue.reference
         depths = reference.shell_energies[reference.homo] - reference.shell_energies
         is_molecule = reference.kind == "molecule"
+        better = "EKSPT2" if is_molecule else "QDDEC"
         for state in multiplets:
             if "model" not in reference.kind and any(
                 depths[s] > _CORE for s, _ in state.configuration
@@ -106,14 +105,16 @@ class DEC(Properties):
                     f"{self._label(state)} is a core excitation, which is off by 10 eV or more "
                     "without relaxed orbitals; use EKS with `core`"
                     + " on a PySCF mean field"
-                    * (not is_molecule)
+                    * (not is_molecule),
+                    "EKS with `core`",
                 )
             elif self._is_unmixed() and (found := strongest_partner(self.catalogue, state)):
                 self.warn(
                     f"{self._label(state)} is not a state by itself: {self._label(found[0])} is "
                     "nearly degenerate with it, and would shift it by "
                     f"{found[1] * nist.HARTREE2EV:.2f} eV; "
-                    f"use {'EKSPT2' if is_molecule else 'QDDEC'}, which mixes them"
+                    f"use {better}, which mixes them",
+                    better,
                 )
 
     def _warn_of_series_limit(self, multiplets: list[Multiplet]) -> None:
@@ -125,7 +126,8 @@ class DEC(Properties):
             error = self.ground.hx - self.catalogue.ionised().hx
             self.warn(
                 f"eexx is too low for {self._label(leaving[0])} and all other Rydberg terms, by "
-                f"{error * nist.HARTREE2EV:.1f} eV at the series limit; use QDDEC with `anchor`"
+                f"{error * nist.HARTREE2EV:.1f} eV at the series limit; use QDDEC with `anchor`",
+                "QDDEC with `anchor`",
             )
 
     def _is_unmixed(self) -> bool:

@@ -5,18 +5,17 @@ eexx+ec = eexx + ΔE2,        pt2 = eexx + ΔE2 - Δ<V_c>.
 Ensemble PT2: Z.-h. Yang, arXiv:2109.07697, which is called "the paper" throughout.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyscf_edft.base.options import option
 from pyscf_edft.core.energies import EEXX, EEXX_EC, EEXX_VC, PT2, PT2_FULL, PT2_NOSINGLES, PT2_OEP
+from pyscf_edft.core.messages import Message
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import INTRUDER_RATIO, second_order
-from pyscf_edft.engine.sums import Neighbours
+from pyscf_edft.engine.perturbation.second_order import INTRUDER_RATIO, second_order
+from pyscf_edft.engine.perturbation.sums import Neighbours
 from pyscf_edft.grid.pt2_potential import pt2_potential
 from pyscf_edft.grid.reference import GridReference
 from pyscf_edft.grid.weight_derivative import weight_derivative_term
@@ -84,7 +83,7 @@ class DECPT2(DEC):
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         for state, near in zip(states, neighbours, strict=True):
-            advice = "use QDDEC, which treats the two together"
+            advice = Message("use QDDEC, which treats the two together", "QDDEC")
             self._warn_of_intruder(self.reference, state, near, advice)
 
     def _warn_of_intruder(
@@ -101,5 +100,5 @@ class DECPT2(DEC):
         intruder = reference.notation.configuration(reference, worst)
         self.warn(
             f"second order is unreliable for {reference.notation.label(reference, state)}: "
-            f"the intruder is {intruder}, and {cause}; {advice}"
+            f"the intruder is {intruder}, and {cause}; " + advice
         )

@@ -2,11 +2,9 @@
 
     E[Ψ] = sum_k w_k E_KS[D_k] + (1 - ξ) T[Ψ]
 
-is made stationary for each configuration (`molecule.optimisation.filling` defines the terms).
+is made stationary for each configuration (`relaxed.energy.occupations` defines the terms).
 Where a state has several, each relaxes by itself, and a small matrix couples them.
 """
-
-from __future__ import annotations
 
 from dataclasses import replace
 from itertools import islice
@@ -14,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pyscf_edft.base import selection
+from pyscf_edft.base import preparation, selection
 from pyscf_edft.base.gradients import Gradients
 from pyscf_edft.base.options import option
 from pyscf_edft.base.self_consistent import SelfConsistent
@@ -23,10 +21,8 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, NoGradient
 from pyscf_edft.core.result import Findings
 from pyscf_edft.core.weights import gok_weights
-from pyscf_edft.molecule.optimisation.configurations import candidate_of
-from pyscf_edft.molecule.optimisation.excited import Outcome
-from pyscf_edft.molecule.optimisation.functionals import Functional, ensemble_functional
-from pyscf_edft.molecule.optimisation.gok import solve_ensemble
+from pyscf_edft.relaxed.energy.functionals import Functional, ensemble_functional
+from pyscf_edft.relaxed.solve.ensemble import solve_ensemble
 
 
 class EKS(SelfConsistent):
@@ -37,8 +33,8 @@ class EKS(SelfConsistent):
 
     name = energies.EKS
 
-    xc: str | None = option(
-        None, 'a functional that PySCF knows, or "gx24"; None for that of the mean field'
+    xc: str | Functional | None = option(
+        None, 'a functional that PySCF knows, "gx24" or a `Functional`; None for the mean field\'s'
     )
     weights: Any = option(
         None,
@@ -49,6 +45,11 @@ class EKS(SelfConsistent):
         nargs="+",
         metavar="W",
     )
+
+    @property
+    def functional(self) -> Functional:
+        """The functional that `xc` stands for."""
+        return ensemble_functional(self._scf, self.xc)
 
     @property
     def e_ensemble(self) -> float:
@@ -71,35 +72,32 @@ class EKS(SelfConsistent):
         """
         if self.weights is not None:
             raise NoGradient(
-                "an ensemble at finite weight has no gradient; run EKS without `weights`"
+                "an ensemble at finite weight has no gradient; run EKS without `weights`",
+                "EKS",
+                "weights",
             )
         return Gradients(self)
 
     def _ensemble(self) -> tuple[float, Array]:
         result = self._finished()
         if result.e_ensemble is None:
-            raise InputError("there is no ensemble; set `weights` and run again")
+            raise InputError("there is no ensemble; set `weights` and run again", "weights")
         return result.e_ensemble, np.array(result.weight_slopes)
 
     def _own_column(self) -> str:
         return energies.EKS
 
-    def _functional(self) -> Functional:
-        return ensemble_functional(self._scf, self.xc)
-
-    def _energies(self, outcomes: list[Outcome]) -> dict[str, Array]:
-        return {energies.EKS: np.array([each.energy for each in outcomes])}
-
     def _compute(self) -> Findings:
         return super()._compute() if self.weights is None else self._compute_ensemble()
 
     def _compute_ensemble(self) -> Findings:
-        search, given = self._search(), np.squeeze(self.weights)
+        search, given = self._searched(), np.squeeze(self.weights)
+        solver = preparation.solver_of(self, search)
         catalogue, labels = search.catalogue, self.states
         if labels is None:
             count = len(given) - 1 if given.ndim else self.nstates
             labels = [
-                search.label(each)
+                solver.ground.label(each)
                 for each in islice(search.ascending(self._wanted(), count), count)
             ]
         excited = selection.named(catalogue, labels)
@@ -108,15 +106,13 @@ class EKS(SelfConsistent):
         weights = gok_weights([each.degeneracy for each in (catalogue.ground, *excited)], given)
         if weights.min() <= 0:
             raise InputError("every weight must be above zero; DEC is the method for zero weight")
-        found = solve_ensemble(search.setting, catalogue, excited, weights)
-        candidates = [
-            candidate_of(catalogue, search.setting.ground.frame, m, m.ks) for m in excited
-        ]
-        findings = self._findings(found.ground, [*zip(candidates, found.outcomes, strict=True)])
+        found = solve_ensemble(solver, catalogue, excited, weights)
+        findings = self._adopt(solver, found.ground, found.states)
         e = findings.energies[energies.EKS]
         if np.any((e[:, None] > e) & (weights[1:, None] > weights[1:] + 1e-10)):
             self.warn(
-                "a higher state has a larger weight, so this is no GOK ensemble; reorder `states`"
+                "a higher state has a larger weight, so this is no GOK ensemble; reorder `states`",
+                "states",
             )
         return replace(
             findings,

@@ -6,8 +6,6 @@ the weight w_i, with w_0 >= w_1 >= ... >= 0 and sum g_i w_i = 1. Then
 where E2 is of second order in V_ee - V_Hx,w.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 from functools import cached_property
@@ -21,7 +19,7 @@ from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.weights import gok_weights
 from pyscf_edft.dec import DEC
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
 from pyscf_edft.grid.ensemble_exchange import ensemble_hx_potential
 from pyscf_edft.grid.pair_density import occupations
 from pyscf_edft.grid.reference import GridReference

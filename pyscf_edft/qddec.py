@@ -3,8 +3,6 @@
 This is an extension of the paper. The Hamiltonian is in `engine.effective`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,15 +14,21 @@ from pyscf_edft.base.options import option
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.energies import EEXX, EEXX_EC, QD_ANCHORED, QD_EEXX, QD_PT2, QD_PT2_OEP
 from pyscf_edft.core.errors import positive_number, whole_number
+from pyscf_edft.core.messages import Message
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings, thawed
 from pyscf_edft.decpt2 import DECPT2
-from pyscf_edft.engine.excitations import Excitation, Request, excitations
 from pyscf_edft.engine.first_order import correlation_coupling
-from pyscf_edft.engine.model_space import LIMITS, THRESHOLD, ModelSpace, given_spaces
 from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.perturbation.sums import Neighbours
+from pyscf_edft.engine.quasi_degenerate.excitations import Excitation, Request, excitations
+from pyscf_edft.engine.quasi_degenerate.model_space import (
+    LIMITS,
+    THRESHOLD,
+    ModelSpace,
+    given_spaces,
+)
 from pyscf_edft.engine.state_densities import Densities, densities_of
-from pyscf_edft.engine.sums import Neighbours
 from pyscf_edft.engine.transitions import Mixture, mixed_line_strength
 from pyscf_edft.grid.compact_excitations import compact_excitations
 from pyscf_edft.grid.reference import GridReference
@@ -64,8 +68,8 @@ class QDDEC(DECPT2):
     )
     refine: bool = option(
         False,
-        "let the correlation potential couple states too, and halve `threshold` up to three times, "
-        "for each state as long as its spaces fit the limits",
+        "let the correlation potential couple states too, and halve the threshold up to three "
+        "times, for each state as long as its spaces fit the limits",
         flag="--refine",
         action="store_true",
     )
@@ -127,7 +131,11 @@ class QDDEC(DECPT2):
             columns[QD_ANCHORED] = np.where(is_excited, above[:, 1] + ion.ks, above[:, 0])
         is_complete = all(each.is_complete for each in solved)
         if not is_complete:
-            self.warn(f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`")
+            self.warn(
+                f"a model space stopped growing at a limit ({LIMITS}); raise `threshold`",
+                "threshold",
+                "max_memory",
+            )
         self._warn_of_outsiders(solved)
         self._warn_of_strong_potential()
         return self._with_mixing(plain, solved).adding(
@@ -174,7 +182,8 @@ class QDDEC(DECPT2):
         if reference.has_grid and not self.refine and correlation_coupling(reference) > THRESHOLD:
             self.warn(
                 "the correlation potential is too strong to count as second order, as in a "
-                "stretched bond, and errors can pass 10 mH; use `refine`"
+                "stretched bond, and errors can pass 10 mH; use `refine`",
+                "refine",
             )
 
     def _warn_of_outsiders(self, solved: list[Excitation]) -> None:
@@ -183,7 +192,7 @@ class QDDEC(DECPT2):
             for each in solved
             for state, hamiltonian in zip(each.states, each.hamiltonians, strict=True)
         }
-        advice = "add it to `spaces`, or lower `threshold`"
+        advice = Message("add it to `spaces`, or lower `threshold`", "spaces", "threshold")
         for reference, state, hamiltonian in distinct.values():
             self._warn_of_intruder(reference, state, hamiltonian.outside(), advice)
 

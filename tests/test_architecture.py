@@ -1,18 +1,29 @@
 """Imports point one way, those for typing and those inside functions included."""
 
 import ast
+import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
-from pyscf_edft.base.released import PATHS
+from pyscf_edft.base.old_paths import PATHS
 from pyscf_edft.core.energies import ENERGIES
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("pyscf_edft", "atoms", "model1d")
 METHODS = ("dec", "decpt2", "qddec", "eks", "ekspt2", "ensemble", "convergence")
-LAYERS = [("core",), ("engine", "io"), ("grid", "molecule"), ("base",), METHODS, ("cli",)]
+LAYERS = [
+    ("core",),
+    ("engine", "io"),
+    ("grid", "molecule"),
+    ("relaxed",),
+    ("base",),
+    METHODS,
+    ("cli",),
+]
+FOLDERS = ["energy", "orbitals", "guess", "solve", "properties"]  # of relaxed/, lowest first
 HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer}
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
@@ -42,6 +53,8 @@ def may_import(module, other):
         return other_package in (package, "pyscf_edft")
     if other_package != package or other_part not in HEIGHT:
         return False
+    if part == other_part == "relaxed":
+        return FOLDERS.index(other.split(".")[2]) <= FOLDERS.index(module.split(".")[2])
     if part.startswith("__") or part == other_part or {part, other_part} <= set(METHODS):
         return True
     return HEIGHT[other_part] < HEIGHT[part]
@@ -59,6 +72,25 @@ def test_the_rule_can_fail():
     assert not may_import("pyscf_edft.io.report", "pyscf_edft.engine.catalogue")
     assert not may_import("pyscf_edft.core.units", "atoms.mesh")
     assert not may_import("atoms.cli", "model1d.system")
+    assert not may_import("pyscf_edft.relaxed.guess.search", "pyscf_edft.relaxed.solve.solver")
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for path in (ROOT / "pyscf_edft").rglob("*.py"))
+    assert max(counts.values()) <= 20
+
+
+def test_no_private_member_is_reached_from_outside():
+    paths = [*ROOT.glob("pyscf_edft/relaxed/**/*.py"), *ROOT.glob("benchmarks/*.py")]
+    of_pyscf = {"_numint", "_xc_type", "_get_vind", "_scf", "_finalize"}
+    reached = {
+        (path.name, node.attr)
+        for path in [*paths, ROOT / "pyscf_edft/base/gradients.py"]
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
+        if ast.unparse(node.value) not in ("self", "cls") and node.attr not in of_pyscf
+    }
+    assert reached == set()
 
 
 def test_there_is_no_circle():

@@ -1,7 +1,5 @@
 """A calculation's hold on its system: the reference, fitting, scanning and pickling."""
 
-from __future__ import annotations
-
 from typing import Any, TypeVar
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A `Result` in a chkfile. Each method has one record, under its name."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -29,7 +27,7 @@ def write(result: Result, path: storage.PathLike | None) -> None:
         record.update({name: values for name, values in arrays.items() if values is not None})
         record.create_group("energies", track_order=True).update(result.energies)
         for name in _TEXTS:
-            record[name] = np.array(getattr(result, name), dtype=h5py.string_dtype())
+            record[name] = np.array([*map(str, getattr(result, name))], dtype=h5py.string_dtype())
         record["options"] = storage.as_json(result.options)
         record["details"] = storage.as_json(result.method_specific())
         record["summary"] = storage.as_json({name: getattr(result, name) for name in _SUMMARY})
@@ -64,5 +62,5 @@ def from_format_1(method: str, parts: dict[str, Any], standing: Mapping[str, Any
 
 def _required(path: storage.PathLike | None) -> storage.PathLike:
     if not path:
-        raise InputError("no file was given, and `chkfile` is not set")
+        raise InputError("no file was given, and `chkfile` is not set", "chkfile")
     return path

@@ -1,15 +1,14 @@
 """Nuclear gradients of `EKS`, as PySCF's geometry optimisers expect them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pyscf import lib
 from pyscf.grad.rhf import GradientsBase
 
+from pyscf_edft.base.selection import state_number
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.molecule.optimisation import forces
-from pyscf_edft.molecule.optimisation.tracking import Track
+from pyscf_edft.relaxed.guess.search import Track
+from pyscf_edft.relaxed.properties import forces
 
 
 class Gradients(GradientsBase):
@@ -37,9 +36,9 @@ class Gradients(GradientsBase):
         self.atmlst = self.atmlst if atmlst is None else atmlst
         if self.base.result is None:
             self.base.run()
-        setting, solved = self.base._relaxed(self.state)
-        forces.require_differentiable(setting.hamiltonian)
-        whole = forces.nuclear_gradient(setting, solved)
+        solver, states = self.base.solver, [None, *self.base.excited_states]
+        forces.require_differentiable(solver.ground.model)
+        whole = forces.nuclear_gradient(solver, states[state_number(self.state, self.base.labels)])
         self.de = whole if self.atmlst is None else whole[self.atmlst]
         self._finalize()
         return self.de
@@ -63,16 +62,18 @@ class Gradients(GradientsBase):
 class GradientScanner(lib.GradScanner, Gradients):
     """`base` computes only the state that is followed, which is then its state 1."""
 
+    _keys = {"track"}
+
     def __init__(self, method: Any, state: int) -> None:
         if method.result is None:
             method = method.as_scanner()
             method(method.mol)
-        number = method._checked(state, least=0)
+        number = state_number(state, method.labels)
         Gradients.__init__(self, method.as_scanner().copy())
         # Even for the ground state's gradient, the method computes one excited state.
         self.state, followed = min(number, 1), max(number, 1)
         self.base.states = [method.labels[followed - 1]]
-        self._track = _track_of(method, followed)
+        self.track = Track.of(method.solver.ground, method.excited_states[followed - 1].guess)
 
     @property
     def e_tot(self) -> float:
@@ -84,14 +85,9 @@ class GradientScanner(lib.GradScanner, Gradients):
 
     def __call__(self, mol_or_geometry: Any) -> tuple[float, Array]:
         base = self.base
-        if self._track is not None:
-            base.states, base._chooser = None, self._track.successor
+        if self.track is not None:
+            base.set(states=None, track=self.track)
         base(mol_or_geometry)
         self.mol = base.mol
-        self._track = self._track and _track_of(base, 1)
+        self.track = self.track and Track.of(base.solver.ground, base.excited_states[0].guess)
         return self.e_tot, self.kernel()
-
-
-def _track_of(method: Any, state: int) -> Track | None:
-    setting, (candidate, _) = method._relaxed(state)
-    return Track.of(setting, candidate)

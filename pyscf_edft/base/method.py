@@ -10,8 +10,6 @@ A new method is one file at the top of the package, with a subclass of `Method` 
 Checks, logging, the `Result`, reports, the chkfile, scanners and pickling then work for it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
@@ -24,6 +22,7 @@ from pyscf_edft.base.options import option
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, NoGradient, spin_choice
 from pyscf_edft.core.memory import free_memory
+from pyscf_edft.core.messages import Message, log_warning
 from pyscf_edft.core.notation import Term
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import Findings, Result, thawed
@@ -157,7 +156,10 @@ class Method(Calculation):
             try:
                 self.dump_chk()
             except (OSError, InputError) as error:
-                self.warn(f"the results were not saved ({error}); set `chkfile`, then dump_chk()")
+                self.warn(
+                    f"the results were not saved ({error}); set `chkfile`, then dump_chk()",
+                    "chkfile",
+                )
         return self.e
 
     def oscillator_strength(self, column: str | None = None) -> Array:
@@ -229,18 +231,19 @@ class Method(Calculation):
 
     def nuc_grad_method(self) -> Any:
         """Refuse to give nuclear gradients, with an error that names `EKS`, which has them."""
-        raise NoGradient(f"{type(self).__name__} has no nuclear gradient; use EKS")
+        raise NoGradient(f"{type(self).__name__} has no nuclear gradient; use EKS", "EKS")
 
     def Gradients(self) -> Any:
         """PySCF's other name for `nuc_grad_method`."""
         return self.nuc_grad_method()
 
-    def warn(self, message: str) -> None:
-        """Log a doubt, and keep it with the results."""
+    def warn(self, message: str, *about: str) -> None:
+        """Log a doubt about these options or methods, and keep it with the results."""
+        message = Message(message, *about)
         self.warnings.append(message)
         if self.result is not None:
             self.result = replace(self.result, warnings=(*self.result.warnings, message))
-        lib.logger.warn(self, "%s", message)
+        log_warning(self, message)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_catalogue": None}

@@ -4,8 +4,6 @@ class QDDEC(DECPT2):
     threshold: float = option(0.1, "what it means", positive_number, "--threshold", type=float)
 """
 
-from __future__ import annotations
-
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping

@@ -8,8 +8,9 @@ import numpy as np
 from pyscf import lib, scf
 
 from pyscf_edft.base.method import Method
+from pyscf_edft.base.selection import state_number
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.errors import InputError, whole_number
+from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.core.result import thawed
 from pyscf_edft.engine.state_densities import Densities
@@ -120,7 +121,7 @@ class Properties(Method):
             Its values at `reference.points`, in electrons per bohr or per bohr³.
         """
         live = self._live()
-        state = self._checked(state, least=0)
+        state = state_number(state, self._finished().labels)
         grid = live._orbitals_of(state).as_grid("density, unlike make_rdm1,")
         found = live._densities(state)
         return grid.spherical_density(found.orbitals, found.density)
@@ -171,14 +172,6 @@ class Properties(Method):
         self._has_states = True
         return self
 
-    def _checked(self, state: int, least: int) -> int:
-        count = len(self._finished().labels)
-        if whole_number("state", state, least) > count:
-            raise InputError(
-                f"there are {count} states, counted from 1, so there is no state {state}"
-            )
-        return int(state)
-
     def _over_all_orbitals(self, state: int, least: int = 1) -> tuple[Any, Densities]:
         live = self._live()
         reference = live.catalogue.reference
@@ -186,7 +179,8 @@ class Properties(Method):
             raise InputError(
                 "this needs a Gaussian basis; an atom or a 1D model has density(state)"
             )
-        found, size = live._densities(self._checked(state, least)), len(reference.shell_of)
+        found = live._densities(state_number(state, self._finished().labels, least))
+        size = len(reference.shell_of)
         matrices = np.zeros((3, size, size))
         matrices[:, found.orbitals[:, None], found.orbitals] = (
             found.density,

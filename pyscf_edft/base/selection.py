@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyscf_edft.core.arrays import Mask
-from pyscf_edft.core.errors import InputError
+from pyscf_edft.core.errors import InputError, whole_number
 from pyscf_edft.core.notation import Term
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.catalogue import Catalogue
@@ -54,3 +54,12 @@ def named(catalogue: Catalogue, states: Sequence[str]) -> list[Multiplet]:
         if multiplet.key == catalogue.ground.key:
             raise InputError(f"{label!r} is the ground state; list excited states only")
     return multiplets
+
+
+def state_number(state: int, labels: Sequence[str], least: int = 0) -> int:
+    """`state`, provided that it counts one of these from 1, or the ground state as 0."""
+    if whole_number("state", state, least) > len(labels):
+        raise InputError(
+            f"there are {len(labels)} states, counted from 1, so there is no state {state}"
+        )
+    return int(state)

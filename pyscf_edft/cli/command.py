@@ -54,7 +54,8 @@ def run(parser: Parser, job: Job, argv: Sequence[str] | None = None) -> int:
         if args.plot:
             plots.save(args.plot, draw or (lambda f: plots.summary(f, report, args.unit)))
     except (InputError, OSError) as error:
-        print(f"{parser.prog}: error: {in_flags(' '.join(str(error).split()))}", file=sys.stderr)
+        message = in_flags(error.args[0]) if isinstance(error, InputError) else str(error)
+        print(f"{parser.prog}: error: {' '.join(message.split())}", file=sys.stderr)
         return 2
     except MemoryError:
         print(

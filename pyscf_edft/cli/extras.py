@@ -1,7 +1,5 @@
 """What `edft` does besides the energies: workers, orbitals for viewing, and gradients."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor

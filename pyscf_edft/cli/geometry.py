@@ -1,7 +1,5 @@
 """The molecule that `edft` is given: its file, its basis and its core potential."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 import warnings

@@ -1,7 +1,5 @@
 """The command `edft`: an SCF calculation on an xyz file, then its excitation energies."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,11 +17,11 @@ from pyscf_edft.eks import EKS
 from pyscf_edft.ekspt2 import EKSPT2
 from pyscf_edft.io import absorption
 from pyscf_edft.io.report import Report
-from pyscf_edft.molecule import checks, footprint
+from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.integrals.fitting import fitting_basis
-from pyscf_edft.molecule.optimisation.functionals import DOUBLE_HYBRIDS, bare_name
-from pyscf_edft.molecule.optimisation.preparation import core_orbital
 from pyscf_edft.molecule.symmetry.wfnsym import require_irrep
+from pyscf_edft.relaxed.energy.functionals import bare_name, is_double_hybrid
+from pyscf_edft.relaxed.orbitals.ground import core_orbital
 
 _USUAL = "pbe0"
 
@@ -91,23 +89,26 @@ def _job(args: argparse.Namespace) -> tuple[Report, Callable[[Any], None]]:
 
 def _functionals(args: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """The SCF's functional, and the method's option `xc` where it has another."""
-    is_double_hybrid = bare_name(args.xc) in map(bare_name, DOUBLE_HYBRIDS)
     if args.method == EKSPT2.name:
-        return (_USUAL, {"xc": args.xc}) if is_double_hybrid else (args.xc, {"xc": EKSPT2.xc})
-    if is_double_hybrid:
-        raise InputError(f"{args.xc} is a double hybrid; use EKSPT2")
+        return (
+            (_USUAL, {"xc": args.xc}) if is_double_hybrid(args.xc) else (args.xc, {"xc": EKSPT2.xc})
+        )
+    if is_double_hybrid(args.xc):
+        raise InputError(f"{args.xc} is a double hybrid; use --method ekspt2")
     if bare_name(args.xc) == "gx24" and args.method != EKS.name:
-        raise InputError("gx24 is an ensemble functional; use EKS")
+        raise InputError("gx24 is an ensemble functional; use --method eks")
     return (_USUAL, {"xc": args.xc}) if bare_name(args.xc) == "gx24" else (args.xc, {})
 
 
 def _check_against(mol: gto.Mole, args: argparse.Namespace) -> None:
     """Refuse before the SCF what the geometry and the basis already rule out."""
-    footprint.require_room(mol, mol.max_memory)
+    checks.require_room(mol, mol.max_memory)
     if whole_number("--jobs", args.jobs) > 1 and args.method not in (EKS.name, EKSPT2.name):
-        raise InputError("--jobs is for EKS and EKSPT2, whose states are jobs of their own")
+        raise InputError(
+            "--jobs is for --method eks and ekspt2, whose states are jobs of their own"
+        )
     if args.gradient is not None and args.method != EKS.name:
-        raise InputError(f"--method {args.method} has no nuclear gradient; use EKS")
+        raise InputError(f"--method {args.method} has no nuclear gradient; use --method eks")
     if args.molden and not Path(args.molden).parent.is_dir():
         raise InputError(f"cannot write {args.molden}: there is no such folder")
     if args.core is not None:

@@ -1,7 +1,5 @@
 """The flags that the three commands share."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from pathlib import Path

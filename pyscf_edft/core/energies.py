@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from pyscf_edft.core.messages import Message
+
 
 @dataclass(frozen=True)
 class NamedEnergy:
@@ -65,4 +67,5 @@ def recommended(kind: Kind, computed: Collection[str]) -> str:
 def advice(kind: Kind, name: str) -> str:
     """A sentence that names a more accurate method than that of `name`; empty if there is none."""
     best = _RANKING[kind][0]
-    return "" if name == best else f"For a more accurate energy ({best}), use {_HOW_TO_GET[best]}."
+    how = _HOW_TO_GET.get(best, "")
+    return "" if name == best else Message(f"For a more accurate energy ({best}), use {how}.", how)

@@ -1,7 +1,5 @@
 """Spatial symmetry groups, and how each splits a space of determinants into irreps."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol

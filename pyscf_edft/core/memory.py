@@ -32,7 +32,8 @@ def require_memory(size: float, max_memory: float, job: str) -> None:
         )
     if size > max(max_memory, _NEGLIGIBLE):
         raise InputError(
-            f"{job} needs about {size:.0f} MB; raise `max_memory` from {max_memory:.0f}"
+            f"{job} needs about {size:.0f} MB; raise `max_memory` from {max_memory:.0f}",
+            "max_memory",
         )
 
 

@@ -3,8 +3,6 @@
 Where a configuration has a term more than once, "#1", "#2", ... follow it, lowest first.
 """
 
-from __future__ import annotations
-
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

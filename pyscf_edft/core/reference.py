@@ -4,8 +4,6 @@ Orbitals are real, the same for both spins, and numbered shell by shell. Integra
 chemists' notation, and energies in Hartree.
 """
 
-from __future__ import annotations
-
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -199,7 +197,7 @@ class Reference(ShellStructure, ABC):
 
     def as_grid(self, feature: str) -> Any:
         """This reference as a `GridReference`, for a `feature` that needs local potentials."""
-        raise InputError(f"{feature} is for radial atoms and 1D models only")
+        raise InputError(f"{feature} is for radial atoms and 1D models only", feature.strip("`"))
 
     def orbital_numbers(self) -> Indices:
         """The number by which a user names each orbital, as in `frozen`."""

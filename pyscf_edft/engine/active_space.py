@@ -1,7 +1,5 @@
 """The split of the orbitals into core, active and external."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -24,8 +24,10 @@ def checked_count(name: str, count: object) -> None:
     """Refuse a number of states that no search could give."""
     if whole_number(name, count) > MAX_STATES:
         raise InputError(
-            f"{name}={count} is past the limit of {MAX_STATES}; "
-            "split the request with `wfnsym` or `singlet`, or name the states"
+            f"{name}={count} is past the limit of {MAX_STATES}; split the request with `wfnsym` "
+            "or `singlet`, or name the states",
+            "wfnsym",
+            "singlet",
         )
 
 
@@ -69,7 +71,9 @@ class Catalogue(Scope):
         """The lowest multiplet with an electron less in the highest occupied shell."""
         homo = self.reference.homo
         if not self.free[homo]:
-            raise InputError("the highest occupied orbital cannot be frozen here; change `frozen`")
+            raise InputError(
+                "the highest occupied orbital cannot be frozen here; change `frozen`", "frozen"
+            )
         self.prepare([configuration := moved([homo], [])])
         return min(self.of(configuration), key=_order)
 
@@ -110,7 +114,7 @@ class Catalogue(Scope):
         requests = [self.reference.notation.parse(self.reference, label) for label in labels]
         for label, (configuration, _) in zip(labels, requests, strict=True):
             if not all(self.free[shell] for shell, _ in configuration):
-                raise InputError(f"{label!r} changes a frozen orbital; change `frozen`")
+                raise InputError(f"{label!r} changes a frozen orbital; change `frozen`", "frozen")
         self.prepare(configuration for configuration, _ in requests)
         return [
             self._pick(label, *request) for label, request in zip(labels, requests, strict=True)

@@ -11,8 +11,8 @@ from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.parities import Parities
+from pyscf_edft.engine.perturbation.sums import VANISHING_GAP
 from pyscf_edft.engine.replacements import replacements
-from pyscf_edft.engine.sums import VANISHING_GAP
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:

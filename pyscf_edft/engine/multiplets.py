@@ -1,7 +1,5 @@
 """Kohn-Sham states with the spin and the spatial symmetry of the real ones (the paper's Eq. 7)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The selection rule of a reference's reflections: a term's parities must cancel."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyscf_edft.core.arrays import Indices, Mask

@@ -6,8 +6,6 @@ external orbital it is. So a table is worked out on the active orbitals plus one
 hole and each particle, and then serves every choice of them.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""One-particle density matrices of a state, and between it and the ground state."""
+"""Density matrices of a state, and between it and the ground state."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ import numpy as np
 from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace
+from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.replacements import replacements
 from pyscf_edft.engine.transitions import Mixture
 
 
@@ -40,3 +42,19 @@ def densities_of(reference: Reference, ground: Mixture, state: Mixture) -> Densi
     density[np.diag_indices(len(closed))] = 2
     alpha, beta = (np.pad(each, padding) for each in determinants.one_particle(bra, ket))
     return Densities(np.append(closed, space.orbitals), density, alpha + beta, alpha.T)
+
+
+def two_particle(determinants: Determinants, vectors: Array) -> Array:
+    """Γ[p, r, q, s] of vectors[determinant, state], such that <V_ee> = sum Γ_prqs (p r|q s)."""
+    n = determinants.norb
+    matrix = np.zeros((n, n, n, n))
+    if n == 0:
+        return matrix
+    table = replacements(determinants, holes=0, particles=0)
+    row = determinants.find(table.targets)[table.target]
+    kept = (row >= 0) & (table.term < len(table.pairs) * n * n)  # one-body terms come last
+    overlaps = np.mean(vectors[row[kept]] * vectors[table.source[kept]], axis=1)
+    pair, p, q = np.unravel_index(table.term[kept], (len(table.pairs), n, n))
+    r, s = table.pairs[pair].T
+    np.add.at(matrix, (p, r, q, s), table.sign[kept] * overlaps)
+    return matrix

@@ -12,8 +12,6 @@ The idea is that of frozen natural orbitals: C. Sosa, J. Geertsen, G. W. Trucks,
 and J. A. Franz, Chem. Phys. Lett. 159, 148 (1989).
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -5,8 +5,6 @@
 The orbitals depend on a state only through its Kohn-Sham energy, not on which others are asked for.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,9 +13,9 @@ import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.excitations import Excitation, Request, excitations
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
+from pyscf_edft.engine.quasi_degenerate.excitations import Excitation, Request, excitations
 from pyscf_edft.grid.compact import CompactReference, high_shells
 
 

@@ -9,16 +9,14 @@ energy. Any other single keeps its bare pole, and any other double has none.
 N. T. Maitra, F. Zhang, R. J. Cave and K. Burke, J. Chem. Phys. 120, 5932 (2004).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyscf_edft.core.configurations import is_possible, moved, rank
 from pyscf_edft.engine import first_order
 from pyscf_edft.engine.active_space import ActiveSpace
-from pyscf_edft.engine.assignment import assign
 from pyscf_edft.engine.catalogue import Catalogue, Solved
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.quasi_degenerate.assignment import assign
 
 _SEARCHED = 24  # configurations, nearest first, in which a partner is sought
 

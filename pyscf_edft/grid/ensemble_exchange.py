@@ -15,7 +15,7 @@ import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.engine.multiplets import Multiplet
-from pyscf_edft.engine.sums import VANISHING_GAP
+from pyscf_edft.engine.perturbation.sums import VANISHING_GAP
 from pyscf_edft.grid.pair_density import occupations, repulsion_gradient
 from pyscf_edft.grid.reference import GridReference
 from pyscf_edft.grid.static_response import transitions

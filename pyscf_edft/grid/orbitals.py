@@ -1,7 +1,5 @@
 """Orbitals on a grid, and their interaction: a reference before its potential is split."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -12,8 +12,8 @@ from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.core.harmonics import gaunt
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace
-from pyscf_edft.engine.density_matrices import two_particle
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.state_densities import two_particle
 from pyscf_edft.grid.reference import GridReference
 
 

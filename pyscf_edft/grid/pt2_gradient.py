@@ -5,8 +5,6 @@ sum_ia f_ia² / (ε_i - ε_a) with f = -K - v_x. But the exchange OEP equation s
 sum is stationary in v_x, so the response of v_x contributes exactly nothing.
 """
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

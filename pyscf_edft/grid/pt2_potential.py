@@ -11,7 +11,7 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.constrained import constrained_minimum
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
 from pyscf_edft.grid.pt2_gradient import e2_gradient
 from pyscf_edft.grid.reference import GridReference
 from pyscf_edft.grid.static_response import chi_s
@@ -30,7 +30,9 @@ def pt2_potential(
     `edge` times its peak.
     """
     if not catalogue.free.all():
-        raise InputError("the PT2 potential is that of all the electrons; leave out `frozen`")
+        raise InputError(
+            "the PT2 potential is that of all the electrons; leave out `frozen`", "frozen"
+        )
     spacing = np.gradient(reference.points)
     line_density = reference.charge / spacing
     hats = _hat_functions(reference.points, line_density > edge * line_density.max())

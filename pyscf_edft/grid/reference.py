@@ -7,8 +7,6 @@ An orbital is a function on the grid times a real spherical harmonic, and
 A 1D system is the special case with l = 0 alone.
 """
 
-from __future__ import annotations
-
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence

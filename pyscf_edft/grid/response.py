@@ -11,8 +11,6 @@ Between transitions q = (i -> a) of one symmetry, with Kohn-Sham gaps ω_q,
 M. E. Casida, in Recent Advances in Density Functional Methods, Part I (World Scientific, 1995).
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import product
 
@@ -23,9 +21,9 @@ from pyscf_edft.core.configurations import moved, rank
 from pyscf_edft.core.energies import DSPA, TDDFT_AEXX, TDDFT_ALDA
 from pyscf_edft.core.errors import InputError, unknown
 from pyscf_edft.core.harmonics import gaunt, multipoles
-from pyscf_edft.engine.assignment import assign
 from pyscf_edft.engine.catalogue import Solved
 from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.quasi_degenerate.assignment import assign
 from pyscf_edft.grid.dressed import dspa
 from pyscf_edft.grid.reference import GridReference
 
@@ -44,7 +42,7 @@ def comparison_columns(dec: Solved, tda: bool = False) -> dict[str, list[float |
             columns[name] = tddft(dec, kernel, tda)
         except InputError as error:
             columns[name] = [None] * len(dec.multiplets)
-            dec.warn(f"{name} is left empty: {error}")
+            dec.warn(f"{name} is left empty: " + error.args[0])
     return columns | {DSPA: dspa(dec)}
 
 

@@ -1,7 +1,5 @@
 """The ground state of a grid reference, spin by spin, and its single excitations."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -52,6 +50,9 @@ class Spin:
 def spins(reference: GridReference) -> tuple[Spin, Spin]:
     electrons, sizes = reference.shell_electrons, reference.shell_sizes
     if np.any(electrons % sizes):
-        raise InputError("the PT2 potential and `weight_derivative` need full or half-full shells")
+        raise InputError(
+            "the PT2 potential and `weight_derivative` need full or half-full shells",
+            "weight_derivative",
+        )
     up, down = (np.flatnonzero(electrons >= n * sizes).tolist() for n in (1, 2))
     return Spin(reference, up), Spin(reference, down)

@@ -9,8 +9,6 @@ multiplet I alone, whose excitation energy gains
 where n_1 is the first-order change of the ground state's density under V_ee - V_Hx.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyscf_edft.core.arrays import Array, Mask

@@ -1,7 +1,5 @@
 """The states of a report, and how they are laid out as text."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -146,5 +147,7 @@ def reading(path: PathLike, record: str, version: int) -> Iterator[h5py.Group]:
 
 
 def as_json(content: Mapping[str, Any]) -> str:
-    """JSON text for a record, with arrays as lists."""
-    return json.dumps(thawed(content), default=lambda value: np.array(value).tolist())
+    """JSON text for a record, with arrays as lists and dataclasses as mappings."""
+    return json.dumps(
+        thawed(content), default=lambda x: vars(x) if is_dataclass(x) else np.array(x).tolist()
+    )

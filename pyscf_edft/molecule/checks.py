@@ -1,7 +1,5 @@
 """Which mean fields DEC takes, and whether one's orbitals solve its own equations."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,12 +9,14 @@ from pyscf import dft, gto, scf
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError, unknown
+from pyscf_edft.core.memory import require_memory
 
 # The largest element of C^T F C - diag(ε), in Hartree. PySCF's default convergence leaves 1e-5.
 _RESIDUAL_OF_CONVERGED = 3e-5
 _RESIDUAL_TO_WARN = 3e-4
 _RESIDUAL_TO_REFUSE = 5e-3
 _FUNCTIONALS = ("hf", "lda", "pbe", "pbe0", "b3lyp", "tpss", "r2scan", "camb3lyp", "wb97x")
+_MATRICES = 40  # over the basis, that an SCF with DIIS or a reference holds at once
 
 
 def require_functional(xc: Any, others: Sequence[str] = ()) -> None:
@@ -64,7 +64,8 @@ def require_supported(mf: Any, unrestricted: bool = False) -> None:
     if isinstance(mf, scf.uhf.UHF) and not unrestricted:
         raise InputError(
             f"{kind} is not supported, since states must have pure spin; run scf.RHF(mol) or "
-            "dft.RKS(mol) instead, which are ROHF and ROKS for an open shell, or use EKS"
+            "dft.RKS(mol) instead, which are ROHF and ROKS for an open shell, or use EKS",
+            "EKS",
         )
     if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF):
         raise InputError(f"{kind} is not supported; run scf.RHF(mol) or dft.RKS(mol) instead")
@@ -162,3 +163,11 @@ def judged(mf: Any, residual: float, finding: str) -> str | None:
     if residual > _RESIDUAL_TO_REFUSE:
         raise InputError(message)
     return message if residual > _RESIDUAL_TO_WARN or gave_up else None
+
+
+def require_room(mol: gto.Mole, max_memory: float) -> None:
+    """Refuse a molecule whose matrices cannot fit. Integrals do not count: they can go to disk."""
+    size = mol.nao_nr()
+    require_memory(
+        _MATRICES * size**2 * 8e-6, max_memory, f"a molecule with {size} basis functions"
+    )

@@ -1,7 +1,5 @@
 """Basis sets that describe only the valence, and the core potentials that go with them."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterator

@@ -61,8 +61,9 @@ class Marked:
         good = weights[rows, columns] > _LEAST_OVERLAP
         if len(chosen) == 0 or weights.max(axis=1).min() < _LEAST_OVERLAP:
             raise InputError(
-                f"the point group has changed from {self.group} to {there.group}, and no state is "
-                "like the one before; take smaller steps, or set `states` anew"
+                f"the point group has changed from {self.group} to {there.group}, and no state is"
+                " like the one before; take smaller steps, or set `states` anew",
+                "states",
             )
         chosen[rows[good]] = columns[good]
         return [reference.notation.label(reference, others[n]) for n in chosen]

@@ -1,7 +1,5 @@
 """What every reference in a Gaussian basis, or with a model's integrals, has in common."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from typing import Any, TextIO

@@ -8,8 +8,6 @@ V_c is that of the majority spin: the functional's potential less the KLI potent
 that it treats locally. V_Hx is the rest. So on ROHF, V_c = 0 and `eexx` is a difference of <H>.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +16,7 @@ from pyscf import gto, scf
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.memory import free_memory
-from pyscf_edft.molecule import checks, footprint
+from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, is_hartree_fock, local_exchange
 from pyscf_edft.molecule.gaussian import GaussianReference
 from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only
@@ -102,7 +100,7 @@ class OpenShellReference(GaussianReference):
         """The arguments are those of `MeanFieldReference`, with an ROHF or ROKS."""
         checks.require_supported(mf)
         checks.require_orbitals(mf)
-        footprint.require_room(mf.mol, (settings or mf).max_memory)
+        checks.require_room(mf.mol, (settings or mf).max_memory)
         mol = checks.molecule_or_model(mf)
         orbitals = orbitals_of(mf, mol)
         spins = _by_spin(orbitals.coefficients, orbitals.filling)

@@ -3,8 +3,6 @@
 It integrates totally symmetric functions, so a matrix made on it must be averaged over the group.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

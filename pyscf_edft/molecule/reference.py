@@ -6,8 +6,6 @@ The share of exchange that the functional takes from the orbitals stays nonlocal
 for Hartree-Fock. J and K are the SCF's own, whatever integrals the rest is done with.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from pyscf import dft
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.memory import free_memory
-from pyscf_edft.molecule import checks, footprint
+from pyscf_edft.molecule import checks
 from pyscf_edft.molecule.exchange import GRID_LEVEL, Interaction, is_hartree_fock, local_exchange
 from pyscf_edft.molecule.gaussian import GaussianReference
 from pyscf_edft.molecule.integrals.fitting import fits_coulomb_only
@@ -37,7 +35,7 @@ class MeanFieldReference(GaussianReference):
         """
         checks.require_supported(mf)
         checks.require_closed_shell(mf)
-        footprint.require_room(mf.mol, (settings or mf).max_memory)
+        checks.require_room(mf.mol, (settings or mf).max_memory)
         mol, hcore = checks.molecule_or_model(mf), np.asarray(mf.get_hcore())
         orbitals = adapt(Canonical.of(mf, mol), hcore)
         density = orbitals.density

@@ -5,10 +5,11 @@ import pytest
 from pyscf import ao2mo, dft, fci, mcscf, mp, qmmm, scf
 from pyscf.data.nist import HARTREE2EV
 
-from pyscf_edft.molecule.optimisation import solver
-from pyscf_edft.molecule.optimisation.correlation import Semicanonical
-from pyscf_edft.molecule.optimisation.filling import ActiveState
-from pyscf_edft.molecule.optimisation.starts import Start, problem_for
+from pyscf_edft import Functional
+from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.relaxed.orbitals import optimiser
+from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
+from pyscf_edft.relaxed.solve.second_order import Semicanonical
 from tests.molecule.systems import molecule, run, solved
 
 B2GP_PLYP = "0.65*HF+0.35*B88,0.64*LYP"
@@ -85,14 +86,37 @@ def test_the_ground_state_is_the_usual_double_hybrid(frozen, in_mp2):
     assert eks.e_tot - eks.e == pytest.approx(ks.e_tot + 0.36 * e2, abs=1e-6)
 
 
+def test_spin_scaling_is_scs_mp2():
+    hf = run(molecule("water"))
+    pt2 = mp.MP2(hf, frozen=1).run()
+    eks = hf.EKSPT2(xc=Functional("hf", pt2_os=6 / 5, pt2_ss=1 / 3)).run(nstates=1)
+    expected = hf.e_tot + 6 / 5 * pt2.e_corr_os + pt2.e_corr_ss / 3
+    assert eks.result.e_ground == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_same_spin_part_of_a_triplet_is_that_of_ump2():
+    """With the orbitals of ROHF, and the levels of the mean of its two Fock matrices."""
+    rohf = run(molecule("water", spin=2))
+    both = rohf.get_fock()
+    fock, orbitals = (both.focka + both.fockb) / 2, rohf.mo_coeff.copy()
+    for part in (rohf.mo_occ == 2, rohf.mo_occ == 0):
+        block = orbitals[:, part]
+        orbitals[:, part] = block @ np.linalg.eigh(block.T @ fock @ block)[1]
+    uhf = rohf.to_uhf().set(mo_coeff=(orbitals, orbitals), converged=True)
+    uhf.mo_energy = (np.diag(orbitals.T @ fock @ orbitals),) * 2
+    expected = rohf.e_tot + mp.UMP2(uhf, frozen=1).run().e_corr_ss
+    eks = run(molecule("water")).EKSPT2(xc=Functional("hf", pt2_ss=1), conv_tol=1e-11)
+    assert eks.run(nstates=1, singlet=False).e_tot == pytest.approx(expected, abs=2e-6)
+
+
 def test_a_triplets_second_order_is_the_sum_over_determinants():
     """The elements come from PySCF's FCI, and those of single excitations are left out."""
-    setting = solved("Li 0 0 0; H 0 0 1.6", basis="sto-3g").EKSPT2(frozen=0)._search().setting
-    state, mol = ActiveState.of((1, 1), 3), setting.hamiltonian.mol
-    problem = problem_for(setting.hamiltonian, setting.ground, Start(state, np.eye(6)[:, 1:3]))
+    solver = solved("Li 0 0 0; H 0 0 1.6", basis="sto-3g").EKSPT2(frozen=0).run(nstates=1).solver
+    state, mol = ActiveState.of((1, 1), 3), solver.ground.model.mol
+    problem = problem_for(solver.ground, Start(state, np.eye(6)[:, 1:3]))
     levels = np.array([-2.4, -0.3, 0.1, 0.6, 0.7, 1.0])
     own = Semicanonical(problem.orbitals, levels, slice(1, 3), np.ones(6, bool))
-    hamiltonian = ao2mo.restore(1, ao2mo.full(mol, problem.orbitals), 6)
+    eri = ao2mo.restore(1, ao2mo.full(mol, problem.orbitals), 6)
     expected = 0.0
     for electrons, members, weight in (
         ((3, 1), {(0b111, 0b1): 1.0}, 2 / 3),
@@ -100,9 +124,7 @@ def test_a_triplets_second_order_is_the_sum_over_determinants():
     ):
         strings = [fci.cistring.make_strings(range(6), n).tolist() for n in electrons]
         determinants = [(a, b) for a in strings[0] for b in strings[1]]
-        places, matrix = fci.direct_spin1.pspace(
-            np.zeros((6, 6)), hamiltonian, 6, electrons, np=999
-        )
+        places, matrix = fci.direct_spin1.pspace(np.zeros((6, 6)), eri, 6, electrons, np=999)
         matrix = matrix[np.ix_(np.argsort(places), np.argsort(places))]
         for row, (a, b) in zip(matrix, determinants, strict=True):
             element = sum(
@@ -113,7 +135,7 @@ def test_a_triplets_second_order_is_the_sum_over_determinants():
             counts = np.array([(a >> p & 1) + (b >> p & 1) for p in range(6)])
             if gap := ([2, 1, 1, 0, 0, 0] - counts) @ levels:
                 expected += weight * element**2 / gap
-    assert setting.e2(own, state) == pytest.approx(expected, abs=1e-9)
+    assert solver.second_order.of(own, state).e2 == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("xc", ["tpss", "gx24"])
@@ -121,16 +143,16 @@ def test_a_triplets_second_order_is_the_sum_over_determinants():
     ("electrons", "multiplicity"), [((1, 1), 1), ((0, 2), 1), ((1, 1, 1, 1), 3)]
 )
 def test_the_orbital_gradient_is_a_finite_difference(xc, electrons, multiplicity):
-    setting = solved("O 0 0 0; H 0 0.8 0.6; H 0.1 -0.7 0.6").EKS(xc=xc)._search().setting
-    hamiltonian, half = setting.hamiltonian, len(electrons) // 2
+    solver = solved("O 0 0 0; H 0 0.8 0.6; H 0.1 -0.7 0.6").EKS(xc=xc).run(nstates=1).solver
+    model, half = solver.ground.model, len(electrons) // 2
     start = Start(ActiveState.of(electrons, multiplicity), np.eye(13)[:, 5 - half : 5 + half])
-    problem, grid = problem_for(hamiltonian, setting.ground, start), hamiltonian.grid("coarse", 1)
+    problem, grid = problem_for(solver.ground, start), model.grid("coarse", 1)
     step = np.tril(np.random.default_rng(0).normal(size=(13, 5 + half)), -1) * 2e-5
     here, up, down = (
-        hamiltonian.evaluate(solver.rotated(problem.orbitals, n * step), problem.filling, grid)
+        model.evaluate(optimiser.rotated(problem.orbitals, n * step), problem.occupations, grid)
         for n in (0, 1, -1)
     )
-    slope = np.vdot(solver.rotation_gradient(problem.orbitals, here.gradient), step)
+    slope = np.vdot(optimiser.rotation_gradient(problem.orbitals, here.gradient), step)
     assert slope == pytest.approx((up.energy - down.energy) / 2, rel=1e-5)
 
 

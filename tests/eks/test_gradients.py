@@ -8,7 +8,7 @@ from pyscf import dft, qmmm, scf
 from pyscf.data.nist import HARTREE2EV
 
 from pyscf_edft import InputError
-from pyscf_edft.molecule.optimisation import forces
+from pyscf_edft.relaxed.properties import forces
 from tests.molecule.systems import molecule, solved
 
 WATER = "O 0 0 0; H 0 0.757 0.588; H 0 -0.757 0.588"

@@ -10,7 +10,7 @@ import pytest
 
 from pyscf_edft import InputError
 from pyscf_edft.cli.molecule import main
-from pyscf_edft.molecule.optimisation import jobs
+from pyscf_edft.relaxed.solve import jobs
 from tests.molecule.systems import assert_same, solved
 
 LABELS = ["1B1 (1b1 -> 4a1)", "3B1 (1b1 -> 4a1)", "1A2 (1b1 -> 2b2)"]
@@ -36,14 +36,14 @@ def test_workers_give_the_same_states(pool):
 
 
 def test_a_worker_that_dies_costs_only_its_state(monkeypatch):
-    mf, run = solved("water"), jobs.Runner.run
+    mf, run = solved("water"), jobs.Jobs.run
     right = mf.EKS().run(states=LABELS).e
 
-    def poisoned(self, candidates, hold=False):
-        object.__setattr__(candidates[0], "start", Lethal())
-        return run(self, candidates, hold)
+    def poisoned(self, guesses, hold=False):
+        object.__setattr__(guesses[0], "start", Lethal())
+        return run(self, guesses, hold)
 
-    monkeypatch.setattr(jobs.Runner, "run", poisoned)
+    monkeypatch.setattr(jobs.Jobs, "run", poisoned)
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
         eks = mf.EKS().run(states=LABELS, executor=executor)
     assert eks.converged.tolist() == [False, True, True] and "worker died" in eks.warnings[0]

@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import atoms
-from pyscf_edft import EKS, InputError
+from pyscf_edft import EKS, ExcitedState, Functional, InputError
 from pyscf_edft.cli.molecule import main
-from pyscf_edft.molecule.optimisation import excited, relaxation, search
+from pyscf_edft.relaxed.guess import search
+from pyscf_edft.relaxed.orbitals import relaxation
+from pyscf_edft.relaxed.solve.solver import Solver
 from tests.molecule.systems import hubbard, molecule, ring_hopping, run, solved
 
 
@@ -22,19 +24,19 @@ def water():
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The candidates that are solved, with a hook to run before each."""
+    """The guesses that are solved, with a hook to run before each."""
 
     class Calls(list):
         before = staticmethod(lambda: None)
 
-    seen, solve = Calls(), excited.solve
+    seen, solve = Calls(), Solver.solve
 
-    def counted(setting, candidate, hold=False):
-        seen.append(candidate)
+    def counted(solver, guess, hold=False):
+        seen.append(guess)
         seen.before()
-        return solve(setting, candidate, hold)
+        return solve(solver, guess, hold)
 
-    monkeypatch.setattr(excited, "solve", counted)
+    monkeypatch.setattr(Solver, "solve", counted)
     return seen
 
 
@@ -54,6 +56,9 @@ def test_labels_and_weights(water):
         ("EKS", {"xc": "gx42"}, "did you mean 'gx24'"),
         ("EKS", {"xc": "B2GPPLYP"}, "use EKSPT2"),
         ("EKSPT2", {"xc": "b2gp-lyp"}, "did you mean 'b2gp-plyp'"),
+        ("EKS", {"xc": Functional("hf", pt2=1)}, "use EKSPT2"),
+        ("EKSPT2", {"xc": Functional("pbe0")}, "no second order; use EKS"),
+        ("EKSPT2", {"xc": Functional("pbe00", pt2=0.2)}, "did you mean 'pbe0'"),
         ("EKS", {"xi": 2}, "from 0 to 1"),
         ("EKS", {"wfnsym": "E"}, "irrep of C2v"),
         ("EKS", {"states": ["1A2 (1b1 -> 4a1)"]}, "the terms of"),
@@ -63,6 +68,30 @@ def test_labels_and_weights(water):
 def test_bad_options(water, method, options, message):
     with pytest.raises(InputError, match=message):
         getattr(water, method)().run(**options)
+
+
+def test_an_error_carries_its_option(water):
+    for options in ({"xi": 2}, {"core": 7}, {"max_cycle": 0}):
+        with pytest.raises(InputError) as caught:
+            water.EKS().run(**options)
+        assert [caught.value.option] == [*options]
+    with pytest.raises(InputError, match="pt2_os must be a positive"):
+        Functional("hf", pt2_os=-1)
+
+
+def test_a_run_gives_its_states(water, tmp_path):
+    functional = Functional("0.53*HF+0.47*B88,0.73*LYP", pt2=0.27)
+    run = water.EKSPT2(xc=functional, chkfile=tmp_path / "a.chk").run(states=LABELS)
+    named = water.EKSPT2(xc="b2plyp").run(states=LABELS)
+    assert named.functional == functional and run.e == pytest.approx(named.e, abs=1e-10)
+    restored = water.EKSPT2().update(tmp_path / "a.chk")
+    assert restored.xc == functional
+    for n, state in enumerate(restored.excited_states):
+        assert isinstance(state, ExcitedState) and state.converged and state.label == LABELS[n]
+        assert state.energies == pytest.approx({k: e[n] for k, e in run.energies.items()})
+        assert next(iter(state.composition)) == state.label
+        (orbitals,) = state.orbitals
+        assert orbitals.T @ water.get_ovlp() @ orbitals == pytest.approx(np.eye(6), abs=1e-10)
 
 
 def test_only_a_molecule_will_do():
@@ -98,14 +127,14 @@ def test_one_failure_loses_no_other_state(water, calls):
 
 
 def test_a_state_that_collapses_is_tried_again_and_never_called_good(water, monkeypatch):
-    right, relax, tactics = water.EKS().run(states=LABELS[:1]).e, relaxation.relax, []
+    right, relax, attempts = water.EKS().run(states=LABELS[:1]).e, relaxation.relax, []
 
-    def sliding(hamiltonian, problem, tactic):
-        tactics.append(tactic)
-        found = relax(hamiltonian, problem, tactic)
+    def sliding(model, problem, convergence):
+        attempts.append(convergence)
+        found = relax(model, problem, convergence)
         return (
             replace(found, orbitals=np.roll(found.orbitals, 1, axis=1))
-            if len(tactics) <= slides
+            if len(attempts) <= slides
             else found
         )
 
@@ -113,7 +142,7 @@ def test_a_state_that_collapses_is_tried_again_and_never_called_good(water, monk
     slides = 1
     eks = water.EKS().run(states=LABELS[:1])
     assert eks.converged and eks.e == pytest.approx(right, abs=1e-7)
-    assert tactics[1].longest_step < tactics[0].longest_step
+    assert attempts[1].longest_step < attempts[0].longest_step
     slides = 99
     eks = water.EKS().run(states=LABELS[:1])
     assert not eks.converged and "collapsed" in eks.warnings[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyscf_edft import DECPT2
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
 from tests.engine import oracle
 from tests.engine.systems import RandomSystem, ToyAtom
 

@@ -103,7 +103,7 @@ def test_best_against_the_terms_of_two_electron_atoms(name):
 def test_refining_stops_short_of_a_limit_without_a_warning(monkeypatch):
     dec = QDDEC(exact("He").truncate(lmax=2), refine=True, states=["1s2s 1S"])
     unlimited = len(dec.run().composition[0])
-    monkeypatch.setattr("pyscf_edft.engine.model_space.MAX_CONFIGURATIONS", 12)
+    monkeypatch.setattr("pyscf_edft.engine.quasi_degenerate.model_space.MAX_CONFIGURATIONS", 12)
     assert 4 < len(dec.run().composition[0]) <= 12 < unlimited
     assert dec.converged and not dec.warnings
 

@@ -5,7 +5,7 @@ import atoms
 import model1d
 from atoms import nist, paper
 from pyscf_edft import DEC, DECPT2, InputError
-from pyscf_edft.engine.second_order import second_order
+from pyscf_edft.engine.perturbation.second_order import second_order
 from pyscf_edft.grid.pt2_gradient import e2_gradient
 from pyscf_edft.grid.pt2_potential import pt2_potential
 

@@ -7,9 +7,10 @@ import model1d
 from atoms import nist, paper
 from pyscf_edft import DECPT2, QDDEC, InputError
 from pyscf_edft.core.configurations import moved
-from pyscf_edft.engine import model_space, parities
-from pyscf_edft.engine.effective import Builder, effective_hamiltonians
-from pyscf_edft.engine.model_space import ModelSpace
+from pyscf_edft.engine import parities
+from pyscf_edft.engine.quasi_degenerate import model_space
+from pyscf_edft.engine.quasi_degenerate.effective import Builder, effective_hamiltonians
+from pyscf_edft.engine.quasi_degenerate.model_space import ModelSpace
 from tests.engine import oracle
 from tests.engine.measured import errors_in_millihartree
 from tests.engine.systems import RandomSystem, ToyAtom

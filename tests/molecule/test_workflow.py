@@ -8,7 +8,7 @@ import pytest
 from pyscf import ao2mo, lib, scf, symm
 
 import pyscf_edft
-from pyscf_edft.molecule.integrals.fitting import rough_coulomb
+from pyscf_edft.molecule.integrals import fitting
 from pyscf_edft.molecule.integrals.source import Source, Table
 from pyscf_edft.molecule.reference import MeanFieldReference
 from tests.molecule.systems import assert_same, molecule, run, solved, terms
@@ -35,6 +35,8 @@ def test_little_memory_changes_no_result():
 
 
 def test_rough_coulomb_integrals_are_good_enough_to_rank():
+    with pytest.deprecated_call():
+        rough_coulomb = fitting.rough_coulomb
     mf = solved("formaldehyde")
     reference, everything = MeanFieldReference(mf), np.arange(mf.mol.nao)
     rough = rough_coulomb(mf.mol, reference.mo_coeff, reference.mo_coeff[:, :8], memory=0.1)

@@ -9,7 +9,7 @@ import model1d
 from atoms.mesh import Mesh
 from atoms.species import Species
 from pyscf_edft import DEC, InputError
-from pyscf_edft.engine.assignment import assign
+from pyscf_edft.engine.quasi_degenerate.assignment import assign
 from pyscf_edft.grid.dressed import dspa
 from pyscf_edft.grid.response import comparison_columns, tddft
 from tests.engine.oracle import dense_integrals

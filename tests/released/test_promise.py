@@ -4,6 +4,8 @@ import inspect
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -15,6 +17,8 @@ import atoms
 import model1d
 import pyscf_edft
 from tests.released import record
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is deprecated; use:DeprecationWarning")
 
 FILES = Path(__file__).parent / "files"
 RECORD = json.loads((FILES / "record.json").read_text())
@@ -75,6 +79,20 @@ def test_names(path):
         )
         if call and arguments:
             assert record.arguments(found)[: arguments.count(",") + 1] == arguments.split(",")
+
+
+@pytest.mark.parametrize(
+    ("statement", "new"),
+    [
+        ("import pyscf_edft.engine.sums", "pyscf_edft.engine.perturbation.sums"),
+        ("from pyscf_edft import units", "pyscf_edft.core.units"),
+        ("from pyscf_edft.molecule.symmetry import Symmetry", "operations.PointSymmetry"),
+    ],
+)
+def test_an_old_path_names_the_new_one(statement, new):
+    """Python shows the warning by default only if it points at the user's own line."""
+    done = subprocess.run([sys.executable, "-c", statement], capture_output=True, text=True)
+    assert done.returncode == 0 and "DeprecationWarning" in done.stderr and new in done.stderr
 
 
 @pytest.mark.parametrize("command", RECORD["flags"])

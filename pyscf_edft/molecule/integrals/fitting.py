@@ -1,7 +1,5 @@
 """Orbital products expanded in a fitting basis, in the Coulomb metric, and their potentials."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from typing import Any

@@ -3,8 +3,6 @@
 Each function keeps to `memory`, in MB, by working in blocks and by storing on disk.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The density and the ionisation energy of a PySCF calculation: what an inversion starts from."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

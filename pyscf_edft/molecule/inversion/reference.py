@@ -8,8 +8,6 @@ Gaussians then take the final orbitals' KLI potential to their exchange OEP, for
 The density of a Kohn-Sham SCF is guided by its own functional, whose tail it has.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -9,8 +9,6 @@ Its gradient is the error in the density, projected on the g_t, less the penalty
 Q. Wu and W. Yang, J. Chem. Phys. 118, 2498 (2003).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The real characters of a point group, computed from its operations, with Mulliken's names."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pyscf_edft.core.arrays import Array

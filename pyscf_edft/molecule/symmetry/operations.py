@@ -1,7 +1,5 @@
 """The symmetry that a set of orbitals has, and how its operations act on them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property
 

@@ -4,8 +4,6 @@ Orbitals are mixed only among the occupied or only among the empty ones. Their e
 averaged over the group, which removes the small splittings that a DFT grid causes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

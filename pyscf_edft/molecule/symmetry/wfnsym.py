@@ -1,7 +1,5 @@
 """What `wfnsym` means: an irrep of the full group, or else one of PySCF's for `mol.groupname`."""
 
-from __future__ import annotations
-
 import re
 from numbers import Integral
 from typing import Any

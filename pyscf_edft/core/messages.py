@@ -1,0 +1,38 @@
+"""Messages that know which options and methods they are about, so that a command can give flags."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyscf import lib
+
+
+class Message(str):
+    """`about` has the options that the text names in backticks, and the methods that it names.
+
+    Adding text keeps them, but a format string does not.
+    """
+
+    about: tuple[str, ...]
+
+    def __new__(cls, text: str, *about: str) -> Message:
+        message = super().__new__(cls, text)
+        message.about = *getattr(text, "about", ()), *about
+        return message
+
+    def __radd__(self, other: str) -> Message:
+        return Message(f"{other}{self}", *self.about)
+
+
+def worded(message: str, wording: Mapping[str, str]) -> str:
+    """The plain text, with other words for those of its names that `wording` has."""
+    text = str(message)
+    for name in filter(wording.__contains__, getattr(message, "about", ())):
+        text = text.replace(f"`{name}`" if f"`{name}`" in text else name, wording[name], 1)
+    return text
+
+
+def log_warning(owner: Any, message: str) -> None:
+    """Warn through PySCF's logger, in the `wording` of the owner's stream if it has one."""
+    lib.logger.warn(owner, "%s", worded(message, getattr(owner.stdout, "wording", {})))

@@ -1,0 +1,1 @@
+"""Quasi-degenerate DEC: model spaces, their Hamiltonians and their roots."""

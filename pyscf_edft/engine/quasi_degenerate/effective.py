@@ -1,0 +1,225 @@
+"""The effective Hamiltonian of quasi-degenerate DEC, an extension of the paper:
+
+    H_eff = E_KS + (V_ee - V_Hx - V_c) + (E2 + E2ᵀ) / 2,
+
+with E2[I, J] summed over the determinants outside the model space. This is the second order of
+J. H. Van Vleck, Phys. Rev. 33, 467 (1929).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.configurations import GROUND
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine import first_order
+from pyscf_edft.engine.active_space import ActiveSpace
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.perturbation.amplitudes import States
+from pyscf_edft.engine.perturbation.second_order import (
+    INTRUDER_RATIO,
+    PairEnergies,
+    Summation,
+    summed,
+)
+from pyscf_edft.engine.perturbation.sums import VANISHING_GAP, Neighbours
+from pyscf_edft.engine.quasi_degenerate.assignment import MIXED, assign
+from pyscf_edft.engine.quasi_degenerate.dressing import dressing
+from pyscf_edft.engine.quasi_degenerate.model_space import ModelSpace
+
+MAX_ROUNDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    energy: float
+    vector: Array  # [(multiplet, leading partner)]
+    weights: Array  # [multiplet]
+
+
+@dataclass(frozen=True, eq=False)
+class EffectiveHamiltonian:
+    """Its parts, between the leading partners of the model space's multiplets."""
+
+    model: ModelSpace
+    space: ActiveSpace
+    states: States
+    eexx: Array
+    second_order: Array
+    neighbours: list[Neighbours]  # of each multiplet, outside the space
+
+    def pt2(self, reference: Reference) -> Array:
+        """H_eff with the V_c of this reference."""
+        vectors = self.states.vectors
+        v_c = first_order.correlation_potential(self.space, self.states.determinants, reference)
+        return self.eexx + self.second_order - vectors.T @ v_c @ vectors
+
+    def root(self, matrix: Array, multiplet: Multiplet) -> Root:
+        """The eigenstate of `matrix` that belongs to a multiplet; no two share one."""
+        return self._roots(matrix)[[m.key for m in self.model.multiplets].index(multiplet.key)]
+
+    def sharers(self) -> list[Multiplet]:
+        """The buffers that mix so much with a main state that they need the same space.
+
+        Those that mix as much with one of these count too.
+        """
+        mixed = np.array([r.weights > MIXED for r in self._roots(self.pt2(self.space.reference))])
+        shares = np.arange(len(mixed)) < self.model.n_main
+        for _ in mixed:
+            shares |= mixed[shares].any(axis=0)
+        return list(compress(self.model.multiplets, shares))[self.model.n_main :]
+
+    def outside(self) -> Neighbours:
+        """The configurations next to the space, each with its estimated coefficient."""
+        found: Neighbours = {}
+        for weight, near in zip(self.model.coefficients, self.neighbours, strict=True):
+            found |= {c: max(weight * ratio, found.get(c, 0.0)) for c, ratio in near.items()}
+        return found
+
+    def _roots(self, matrix: Array) -> list[Root]:
+        multiplets = self.model.multiplets
+        size, partners = len(multiplets), multiplets[0].leading
+        energies, vectors = np.linalg.eigh(matrix)
+        energies, vectors = energies[::partners], vectors[:, ::partners]
+        weights = (vectors**2).reshape(size, partners, size).sum(axis=1)
+        own = assign(weights, np.array([each.ks for each in multiplets]), energies, spread=True)
+        return [Root(float(energies[n]), vectors[:, n], weights[:, n]) for n in own]
+
+
+class Builder:
+    """Grows model spaces of one catalogue. What two spaces or two rounds share is done once."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        least_threshold: float,
+        with_vc: bool = False,
+        dress: bool = False,
+    ) -> None:
+        """`with_vc` lets V_c couple a space to the determinants outside it; see also `dressing`."""
+        self.with_vc, self.dress = with_vc, dress
+        self.catalogue, self._watch = catalogue, min(least_threshold, INTRUDER_RATIO)
+        self._built: dict[object, EffectiveHamiltonian] = {}
+        self._core: tuple[list[PairEnergies], Neighbours] | None = None
+
+    def grown(
+        self, models: Sequence[ModelSpace], give_up: bool = False
+    ) -> list[EffectiveHamiltonian]:
+        """Each at its full size, or marked `is_cut_short`.
+
+        With `give_up`, a space that meets a limit stays at the size it had before.
+        """
+        current = list(models)
+        for count in range(1, MAX_ROUNDS + 1):
+            new = {_key(model): model for model in current if _key(model) not in self._built}
+            if new:
+                self._built.update(zip(new, self._build(list(new.values())), strict=True))
+            results = [replace(self._built[_key(model)], model=model) for model in current]
+            sizes = [len(model.multiplets) for model in current]
+            self.catalogue.log.info("quasi-degenerate round %d: spaces of %s states", count, sizes)
+            current = [self._next(result, give_up) for result in results]
+            if list(map(_key, current)) == [_key(result.model) for result in results]:
+                break
+        return [
+            replace(old, model=new if _key(new) == _key(old.model) else old.model.cut_short())
+            for old, new in zip(results, current, strict=True)
+        ]
+
+    def _next(self, solved: EffectiveHamiltonian, give_up: bool) -> ModelSpace:
+        model = solved.model
+        if np.isinf(model.threshold) or (give_up and model.is_cut_short):
+            return model
+        if sharers := solved.sharers():
+            return model.with_main(self.catalogue, sharers)
+        return model.grown(self.catalogue, solved.neighbours, give_up)
+
+    def _build(self, models: list[ModelSpace]) -> Iterator[EffectiveHamiltonian]:
+        spaces = [ActiveSpace(self.catalogue.reference, model.reach) for model in models]
+        summation = Summation(self.catalogue, spaces, with_vc=self.with_vc)
+        energies, neighbours = self._core_pairs(summation)
+        for model, space, (core,) in zip(models, spaces, energies, strict=True):
+            watch = min(model.threshold, INTRUDER_RATIO) / model.coefficients
+            if self.dress:  # which needs the steps from a buffer that are too weak to join
+                watch[:] = min(model.threshold / 2, INTRUDER_RATIO)
+            bare = _hamiltonian(summation, model, space, watch, core, neighbours)
+            yield _dressed(bare, self.with_vc) if self.dress else bare
+
+    def _core_pairs(self, summation: Summation) -> tuple[Array, Neighbours]:
+        electrons = summation.reference.shell_electrons[summation.free]
+        if (np.sum(electrons > 0) * np.sum(electrons == 0)) ** 2 > 2 * summation.budget:
+            return summation.core_pairs(self._watch)  # too many terms to keep
+        if self._core is None:
+            terms, total = summation.pair_energies(self._watch)
+            self._core = list(terms), total.neighbours()[0]
+        return summed(self._core[0], summation.spaces, summation.cuts), self._core[1]
+
+
+def effective_hamiltonians(
+    catalogue: Catalogue, models: Sequence[ModelSpace]
+) -> tuple[list[EffectiveHamiltonian], bool]:
+    """Grow each model space to its full size. Also says whether all of them got there."""
+    results = Builder(catalogue, min(model.threshold for model in models)).grown(models)
+    return results, not any(each.model.is_cut_short for each in results)
+
+
+def _key(model: ModelSpace) -> object:
+    return model.n_main, model.threshold, tuple(each.key for each in model.multiplets)
+
+
+def _hamiltonian(
+    summation: Summation,
+    model: ModelSpace,
+    space: ActiveSpace,
+    watch: Array,
+    core_pairs: float,
+    ground_neighbours: Neighbours,
+) -> EffectiveHamiltonian:
+    partners = model.multiplets[0].leading
+    states = States(*in_common_space(space, model.multiplets, partners))
+    energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
+    ks = np.repeat([each.ks for each in model.multiplets], partners)
+    doubles, rest, _ = summation.open_shells(space, states, energies, watch)
+    e2 = doubles.matrix[0] + rest.matrix[0]
+    e2 += np.diag(core_pairs + _spectator_singles(summation, space, ks - energies))
+    neighbours = [a | b for a, b in zip(doubles.neighbours(), rest.neighbours(), strict=True)]
+    neighbours = neighbours[::partners]
+    for near, multiplet in zip(neighbours, model.multiplets, strict=True):
+        if multiplet.configuration == GROUND:
+            near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
+    interaction = first_order.interaction(space, states.determinants)
+    eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
+    return EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+
+
+def _dressed(bare: EffectiveHamiltonian, with_vc: bool) -> EffectiveHamiltonian:
+    reference = bare.space.reference
+    matrix = bare.pt2(reference)
+    coupling = matrix - bare.second_order if with_vc else bare.eexx
+    shifts = dressing(reference, bare.model, matrix, coupling, bare.neighbours)
+    shifts = np.repeat(shifts, bare.model.multiplets[0].leading)
+    return replace(bare, second_order=bare.second_order + np.diag(shifts))
+
+
+def _spectator_singles(summation: Summation, space: ActiveSpace, borrowed: Array) -> Array:
+    """For each state, what undoes its `borrowed` energy in the singles that all states share.
+
+    The ground state's field f excites any core electron i to any external orbital a, however far
+    away. That is worth -2 f² / (ε_a - ε_i) in every state, so it must not feel the borrowing.
+    """
+    reference, free = space.reference, summation.free
+    core, external = (reference.orbitals(s[free[s]]) for s in (space.core, space.external))
+    if not (len(core) and len(external) and borrowed.any()):
+        return np.zeros(len(borrowed))
+    field = ActiveSpace(reference, [GROUND]).core_field(external, core, summation.with_vc)
+    levels = reference.shell_energies[reference.shell_of]
+    gaps = levels[external, None] - levels[core]
+
+    def energy(shift: float) -> float:
+        kept = abs(gaps + shift) > VANISHING_GAP
+        return float(-2 * np.sum(field[kept] ** 2 / (gaps[kept] + shift)))
+
+    return energy(0.0) - np.array([energy(shift) for shift in borrowed])

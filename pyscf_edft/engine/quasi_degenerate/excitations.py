@@ -1,0 +1,120 @@
+"""Quasi-degenerate excitation energies: each state against origins whose spaces match its own.
+
+An origin is the ground state, or the ion.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.reference import Reference
+from pyscf_edft.engine.catalogue import Catalogue
+from pyscf_edft.engine.multiplets import Multiplet
+from pyscf_edft.engine.quasi_degenerate.effective import Builder, EffectiveHamiltonian, Root
+from pyscf_edft.engine.quasi_degenerate.model_space import ModelSpace
+from pyscf_edft.engine.transitions import Mixture
+
+Matrix = Callable[[EffectiveHamiltonian], Array]
+_HALVINGS = 3  # of the threshold, at most
+
+
+@dataclass(frozen=True)
+class Request:
+    """Three options of `QDDEC`, and whether buffers get their `dressing`."""
+
+    threshold: float
+    anchor: bool
+    refine: bool
+    dress: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation:
+    """An excited state and then its origins, each with its effective Hamiltonian."""
+
+    states: Sequence[Multiplet]
+    hamiltonians: Sequence[EffectiveHamiltonian]
+    omitted: Array | float = 0.0  # the second order that their orbitals leave out of `above`
+
+    @property
+    def reference(self) -> Reference:
+        return self.hamiltonians[0].space.reference
+
+    @property
+    def is_complete(self) -> bool:
+        return not any(each.model.is_cut_short for each in self.hamiltonians)
+
+    def above(self, matrix: Matrix) -> Array:
+        """The state's energy above each origin."""
+        return _gaps(self._roots_of(matrix))
+
+    def energies(self, reference: Reference | None = None) -> Array:
+        """The same to second order, with the V_c of a `reference` that has these orbitals."""
+        roots = self._roots_of(lambda each: each.pt2(reference)) if reference else self._roots
+        return _gaps(roots) + self.omitted
+
+    def mixture(self, place: int) -> Mixture:
+        """One of `states` as a mixture of Kohn-Sham states."""
+        return self.hamiltonians[place].model.multiplets, self._roots[place].vector
+
+    def composition(self, place: int) -> dict[str, float]:
+        """The weights in that mixture by label, largest first."""
+        reference, weights = self.reference, self._roots[place].weights
+        multiplets = self.hamiltonians[place].model.multiplets
+        labels = [reference.notation.label(reference, each) for each in multiplets]
+        return {labels[n]: float(weights[n]) for n in np.argsort(-weights, kind="stable")}
+
+    @cached_property
+    def _roots(self) -> list[Root]:
+        return self._roots_of(lambda each: each.pt2(self.reference))
+
+    def _roots_of(self, matrix: Matrix) -> list[Root]:
+        pairs = zip(self.hamiltonians, self.states, strict=True)
+        return [each.root(matrix(each), state) for each, state in pairs]
+
+
+def _gaps(roots: Sequence[Root]) -> Array:
+    """The first root's energy above each of the others."""
+    return roots[0].energy - np.array([each.energy for each in roots[1:]])
+
+
+def excitations(
+    catalogue: Catalogue,
+    states: Sequence[Multiplet],
+    request: Request,
+    given: Mapping[object, ModelSpace] | None = None,
+) -> list[Excitation]:
+    """Solve for each state. A state or an origin whose key is in `given` has that space.
+
+    A refined state has the lowest threshold at which all its spaces fit the limits.
+    """
+    thresholds = [request.threshold / 2**n for n in range(1 + _HALVINGS * request.refine)]
+    builder, fixed = Builder(catalogue, min(thresholds), request.refine, request.dress), given or {}
+    origins = [catalogue.ground, *([catalogue.ionised()] if request.anchor else [])]
+    found: dict[object, Excitation] = {}
+
+    def models(state: Multiplet, threshold: float) -> list[ModelSpace]:
+        own, *others = (
+            fixed.get(each.key) or ModelSpace.around(catalogue, [each], threshold)
+            for each in (state, *origins)
+        )
+        return [own, *(each.opposite(state) for each in others)]
+
+    for threshold in sorted(thresholds):
+        give_up = threshold < max(thresholds)
+        pending = [state for state in states if state.key not in found]
+        if give_up and pending:  # the excited states are the likeliest to fail, so they go first
+            tried = builder.grown([models(state, threshold)[0] for state in pending], give_up)
+            pending = [s for s, h in zip(pending, tried, strict=True) if not h.model.is_cut_short]
+        if not pending:
+            continue
+        solved = iter(builder.grown([m for s in pending for m in models(s, threshold)], give_up))
+        for state in pending:
+            members = [state, *origins]
+            excitation = Excitation(members, [next(solved) for _ in members])
+            if excitation.is_complete or not give_up:
+                found[state.key] = excitation
+    return [found[state.key] for state in states]

@@ -1,0 +1,1 @@
+"""States with orbitals of their own. A run passes once up through the five folders."""

@@ -1,0 +1,1 @@
+"""What are the energy and the gradient of these orbitals?"""

@@ -1,0 +1,75 @@
+"""The abelian symmetry that a state's orbitals keep while they relax.
+
+Each orbital has a *parity class*: a number whose bit n says that operation n reverses its sign.
+Only orbitals of one class mix, and a grid needs only the points that the operations do not repeat.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.molecule.quadrature import copies
+from pyscf_edft.molecule.symmetry.characters import diagonal_operations
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+
+_NO_WEIGHT = 1e-13  # bohr³, as of a point that lies in the cell of another atom
+_EXACT = 1e-5  # bohr; a symmetry that holds less well is not imposed
+
+
+@dataclass(frozen=True, eq=False)
+class AbelianSymmetry:
+    """The exact mirrors, twofold axes and inversion of the standard frame, with the identity."""
+
+    operations: Array  # in the frame of the input
+    centre: Array
+    classes: Indices  # of the ground state's orbitals
+
+    @classmethod
+    def of(cls, orbitals: AdaptedOrbitals) -> AbelianSymmetry:
+        symmetry = orbitals.symmetry
+        if symmetry is None:
+            return cls(np.eye(3)[None], np.zeros(3), np.zeros(len(orbitals.energies), int))
+        exact = [
+            index
+            for index in diagonal_operations(symmetry.standard_operations)
+            if symmetry.nuclei.images(symmetry.operations[index])[1] < _EXACT
+        ]
+        signs = np.hstack([each[exact].diagonal(0, 1, 2) for each in orbitals.representations])
+        classes = 2 ** np.arange(len(exact)) @ (signs < 0)
+        return cls(symmetry.operations[exact], symmetry.nuclei.centre, classes)
+
+    @property
+    def everything(self) -> int:
+        """All the operations, as bits."""
+        return int(2 ** len(self.operations) - 1)
+
+    def kept_by(self, vectors: Array) -> int:
+        """The operations, as bits, that at most reverse each of vectors[ground orbital, n]."""
+        bits = 2 ** np.arange(len(self.operations))
+        odd = (self.classes & bits[:, None] > 0) @ vectors**2
+        return int(bits @ np.all(np.minimum(odd, 1 - odd) < 1e-10, axis=1))
+
+    def folded(self, points: Array, weights: Array, kept: int, frame: Array) -> tuple[Array, Array]:
+        """A grid without the points that `kept` repeats. Its atomic grids lie along `frame`."""
+        operations = self.operations[kept & 2 ** np.arange(len(self.operations)) > 0]
+        along = frame @ operations @ frame.T
+        operations = operations[abs(along - along.round()).max(axis=(1, 2)) < 1e-7]
+        count = copies(points - self.centre, operations)
+        # A grid of the user's own need not be symmetric at all.
+        probe = weights * np.exp(-np.linalg.norm(points - self.centre, axis=1) / 3)
+        if abs(count @ probe / probe.sum() - 1) > 1e-6:
+            count = np.ones(len(points))
+        used = abs(count * weights) > _NO_WEIGHT
+        return points[used], (count * weights)[used]
+
+
+def eigh_by_class(matrix: Array, classes: Indices) -> tuple[Array, Array]:
+    """Eigenvalues and vectors of a symmetric matrix. Vector n has the class of orbital n."""
+    values, vectors = np.zeros(len(matrix)), np.zeros_like(matrix)
+    for each in np.unique(classes):
+        own = np.flatnonzero(classes == each)
+        values[own], vectors[np.ix_(own, own)] = np.linalg.eigh(matrix[np.ix_(own, own)])
+    return values, vectors

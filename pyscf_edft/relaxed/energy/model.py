@@ -1,0 +1,188 @@
+"""A molecule with a functional: the energy of any occupied orbitals, and its gradient."""
+
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from pyscf import dft, scf
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.molecule.exchange import Interaction
+from pyscf_edft.molecule.gaussian import GaussianReference
+from pyscf_edft.molecule.integrals.source import Source, is_at
+from pyscf_edft.molecule.quadrature import oriented_points
+from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+from pyscf_edft.relaxed.energy.abelian_symmetry import AbelianSymmetry
+from pyscf_edft.relaxed.energy.functionals import Functional
+from pyscf_edft.relaxed.energy.occupations import Occupations
+from pyscf_edft.relaxed.energy.repulsion import (
+    ExactIntegrals,
+    FittedIntegrals,
+    Integrals,
+    Repulsion,
+)
+from pyscf_edft.relaxed.energy.xc_grid import SemiLocal, XCGrid
+
+# The first steps and the curvature need only a rough grid. The functional's own is the fine one.
+Fineness: TypeAlias = Literal["rough", "coarse", "fine"]
+_LEVELS: dict[Fineness, int] = {"rough": 0, "coarse": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyAndGradient:
+    energy: float
+    gradient: Array  # ∂E/∂C as [basis function, occupied orbital]
+
+
+def kohn_sham_like(mf: Any, xc: str | None) -> Any:
+    """What holds the functional and the grids: `mf` itself, unless another `xc` is given."""
+    has_functional = isinstance(mf, scf.hf.KohnShamDFT)
+    if xc is None and has_functional:
+        return mf
+    other = dft.rks.RKS(mf.mol, xc=xc or "hf")
+    if has_functional:
+        other.grids, other.nlcgrids = mf.grids, mf.nlcgrids
+    return other
+
+
+class Model:
+    """`mf` gives the one-electron part, the solvent and, if it has any, the grids."""
+
+    def __init__(
+        self,
+        mf: Any,
+        functional: Functional,
+        source: Source,
+        orbitals: AdaptedOrbitals,
+        max_memory: float,
+    ) -> None:
+        ks = kohn_sham_like(mf, functional.xc)
+        self.mf, self.ks, self.functional, self.source = mf, ks, functional, source
+        self.mol, self.max_memory, self.symmetry = (
+            source.mol,
+            max_memory,
+            AbelianSymmetry.of(orbitals),
+        )
+        self.hcore, self.overlap = np.asarray(mf.get_hcore()), np.asarray(mf.get_ovlp())
+        self.constant = float(mf.energy_nuc() + (ks.get_dispersion() if ks.do_disp() else 0))
+        self.solvent = vars(mf).get("with_solvent")
+        self.semi_local = SemiLocal(ks._numint, ks.xc)
+        share = Interaction.nonlocal_in(ks)
+        self.repulsions = [Repulsion(self._integrals(0.0), 1.0, share.full)]
+        if share.long_range:
+            self.repulsions.append(
+                Repulsion(self._integrals(share.omega), 0.0, share.long_range, share.omega)
+            )
+        frame = np.eye(3) if orbitals.symmetry is None else orbitals.symmetry.frame
+        self._points = {
+            fineness: (*oriented_points(self.mol, frame, self.symmetry.centre, level), frame)
+            for fineness, level in _LEVELS.items()
+        }
+        self._points["fine"] = self._points["rough"]
+        if self.semi_local.size:
+            grids = ks.grids if is_at(ks.grids.mol, self.mol) else ks.grids.copy().reset(self.mol)
+            grids = grids if grids.coords is not None else grids.build()
+            self._points["fine"] = grids.coords, grids.weights, np.eye(3)
+        self._grids: dict[tuple[Fineness, int], XCGrid] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the mean field, whose class may not pickle, and without what can be rebuilt."""
+        ks = dft.rks.RKS(self.mol, xc=self.ks.xc)
+        ks.nlc, ks._numint, ks.nlcgrids = self.ks.nlc, self.ks._numint, self.ks.nlcgrids
+        return dict(vars(self), _grids={}, mf=None, ks=ks, source=replace(self.source, eri=None))
+
+    @property
+    def integrals(self) -> Integrals:
+        """Those of 1/r."""
+        return self.repulsions[0].integrals
+
+    def grid(self, fineness: Fineness, kept: int) -> XCGrid:
+        """A grid for densities with the symmetry `kept`. The rough one has single precision."""
+        if (fineness, kept) not in self._grids:
+            points, weights, frame = self._points[fineness]
+            folded = self.symmetry.folded(points, weights, kept, frame)
+            precision = np.float32 if fineness == "rough" else np.float64
+            self._grids[fineness, kept] = XCGrid(
+                self.mol, *folded, self.semi_local, self.max_memory, precision
+            )
+        return self._grids[fineness, kept]
+
+    def evaluate(
+        self, orbitals: Array, occupations: Occupations, grid: XCGrid
+    ) -> EnergyAndGradient:
+        """The total energy. On a folded grid, the gradient is right within each parity class."""
+        n = occupations.electrons
+        occupied = orbitals[:, : len(n)]
+        one_body = 2 * self.hcore @ occupied * n
+        two_body = sum(
+            each.integrals.gradient(occupied, occupations, each.hartree, each.exchange)
+            for each in self.repulsions
+        )
+        e_xc, semi_local = grid.gradient(occupied, occupations)
+        e_rest, potential = self._of_total_density(occupied * n @ occupied.T)
+        # The two parts are homogeneous in the orbitals, of second and of fourth degree.
+        energy = self.constant + np.vdot(occupied, one_body / 2 + two_body / 4) + e_xc + e_rest
+        gradient = one_body + two_body + semi_local + 2 * potential @ occupied * n
+        return EnergyAndGradient(float(energy), gradient)
+
+    def one_body(self, density: Array) -> Array:
+        """The core Hamiltonian, with the solvent's and the nonlocal correlation's potential."""
+        return self.hcore + self._of_total_density(density)[1]
+
+    def fock(self, orbitals: Array, occupations: Occupations, grid: XCGrid) -> Array:
+        """The state's spin-averaged Kohn-Sham matrix, over its orbitals."""
+        n = occupations.electrons
+        occupied = orbitals[:, : len(n)]
+        fock = (
+            self.one_body(occupied * n @ occupied.T)
+            + grid.matrices(occupied, occupations, 1)[0] / 2
+        )
+        for each in self.repulsions:
+            (j,), (k,) = each.integrals.fields(occupied, n[None])
+            fock += each.hartree * j - each.exchange / 2 * k
+        return orbitals.T @ fock @ orbitals
+
+    def digest(self) -> Array:
+        """A few numbers that change with the nuclei, the basis and any field."""
+        probe = np.sin(np.arange(len(self.hcore)) ** 2.0)
+        hcore = np.asarray(self.mf.get_hcore())
+        return np.array([probe @ each @ probe for each in (self.overlap, hcore)]) / len(probe)
+
+    def freeze_solvent(self, density: Array) -> None:
+        """Leave the solvent as this density polarises it, unless it is to be in equilibrium."""
+        if self.solvent is not None and not self.solvent.equilibrium_solvation:
+            energy, potential = self._solvation(density)
+            self.hcore, self.solvent = self.hcore + potential, None
+            self.constant += energy - float(np.vdot(potential, density))
+
+    def _solvation(self, density: Array) -> tuple[float, Array]:
+        if self.solvent.frozen:
+            return float(self.solvent.e), self.solvent.v
+        return self.solvent._get_vind(density)  # unlike its kernel, this leaves `mf` as it is
+
+    def _of_total_density(self, density: Array) -> tuple[float, Array]:
+        energy, potential = 0.0, np.zeros_like(density)
+        if self.solvent is not None:
+            energy, potential = self._solvation(density)
+        if self.ks.do_nlc():
+            ks = self.ks
+            xc = ks.xc if ks._numint.libxc.is_nlc(ks.xc) else ks.nlc
+            _, e_nlc, v_nlc = ks._numint.nr_nlc_vxc(self.mol, ks.nlcgrids, xc, density)
+            energy, potential = energy + e_nlc, potential + v_nlc
+        return energy, potential
+
+    def _integrals(self, omega: float) -> Integrals:
+        if self.source.with_df is None:
+            return ExactIntegrals(self.mf, omega)
+        return FittedIntegrals(self.source.with_df, omega, self.max_memory)
+
+
+class BareReference(GaussianReference):
+    """Orbitals and their integrals. V_Hx is the full shells' mean field, so they feel no other."""
+
+    def __init__(self, model: Model, orbitals: AdaptedOrbitals) -> None:
+        settings = SimpleNamespace(verbose=0, stdout=None, max_memory=model.max_memory)
+        super().__init__(model.source, orbitals, settings)
+        zero = np.zeros((len(orbitals.energies),) * 2)
+        self.mean_field_matrix = self.hx_matrix = self.c_matrix = zero

@@ -1,0 +1,1 @@
+"""Which states are there, and roughly where?"""

@@ -1,0 +1,154 @@
+"""First estimates of the single excitations: a small TDA with the half-and-half functional,
+
+    A[ia, jb] = F_ab δ_ij - F_ij δ_ab - (ij|ab) / 2 + (ia|f_αα ± f_αβ|jb) + 2 (ia|jb) for singlets.
+
+It says which states there are, roughly how high, and from which orbitals each should start. It is
+the same whatever the functional, with fitted integrals and in single precision.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.core.configurations import moved
+from pyscf_edft.core.groups import Irrep
+from pyscf_edft.core.memory import free_memory, require_memory
+from pyscf_edft.molecule.integrals import transform
+from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.pair_symmetry import PairSymmetry
+from pyscf_edft.relaxed.orbitals.ground import GUESS_EXCHANGE, GroundState, guess_grid
+
+_TOGETHER = 40  # roots that share out labels; a fixed number, so that no label depends on `nstates`
+
+
+@dataclass(frozen=True, eq=False)
+class Roots:
+    """Those of one spin and irrep, in ascending order, with one partner of each."""
+
+    energies: Array
+    vectors: Array  # [pair of the window, root]
+
+
+class LinearResponse:
+    """`window[hole shell, particle shell]` says which excitations take part."""
+
+    def __init__(self, ground: GroundState, with_df: Any, window: Mask) -> None:
+        self.model, self.ground = ground.model, ground
+        self.symmetry = PairSymmetry(ground.frame)
+        self.pairs, self._bases = self.symmetry.adapted(window)
+        size = len(self.pairs)
+        largest = max(basis.shape[1] for basis, _ in self._bases.values())
+        require_memory(
+            (4 * size**2 + 32 * largest**2) / 1e6,
+            self.model.max_memory,
+            f"the search among {size} excitations",
+        )
+        self.irreps = list(self._bases)
+        self._factors, self._matrix = self._screened_matrix(with_df)
+        self._grid_values = self._on_grid()
+        self._roots: dict[tuple[int, Irrep], Roots] = {}
+
+    def roots(self, multiplicity: int, irrep: Irrep) -> Roots:
+        if (multiplicity, irrep) not in self._roots:
+            basis, repeats = self._bases[irrep]
+            matrix = basis.T @ (basis.T @ self._matrix).T + self._kernel(basis, multiplicity)
+            if multiplicity == 1:
+                charges = basis.T @ self._factors
+                matrix += 2 * charges @ charges.T
+            energies, vectors = np.linalg.eigh(matrix)
+            self._roots[multiplicity, irrep] = Roots(
+                energies[::repeats], basis @ vectors[:, ::repeats]
+            )
+        return self._roots[multiplicity, irrep]
+
+    def amplitudes(self, vectors: Array) -> Array:
+        """Vectors over the window as [..., occupied, empty orbital]."""
+        count, size = self.ground.pairs, len(self.ground.guess_fock)
+        matrices = np.zeros((*vectors.shape[1:], count, size - count))
+        matrices[..., self.pairs[:, 0], self.pairs[:, 1] - count] = vectors.T
+        return matrices
+
+    def _screened_matrix(self, with_df: Any) -> tuple[Array, Array]:
+        """The factors of (ia|jb) as [pair, L], and the first three terms of A."""
+        (holes, i), (particles, a) = (np.unique(x, return_inverse=True) for x in self.pairs.T)
+        used, fock = np.append(holes, particles), self.ground.guess_fock
+        orbitals, count = self.ground.frame.coefficients[:, used], len(holes)
+        memory = free_memory(self.model.max_memory)
+        store = transform.factors(with_df, orbitals, orbitals, memory)
+        among_holes = np.array([store.data[n][:count] for n in range(count)], np.float32)
+        factors = np.empty((len(a), among_holes.shape[2]), np.float32)
+        matrix = np.empty((len(a), len(a)), np.float32)
+        for n, particle in enumerate(particles):
+            rows, own = np.flatnonzero(a == n), store.data[count + n].astype(np.float32)
+            factors[rows] = own[i[rows]]
+            attraction = among_holes[i[rows]].reshape(-1, own.shape[1]) @ own[count:].T
+            block = -GUESS_EXCHANGE * attraction.reshape(len(rows), count, -1)
+            block[np.arange(len(rows)), i[rows]] += fock[particle, particles]
+            block[:, :, n] -= fock[np.ix_(holes[i[rows]], holes)]
+            matrix[rows] = block[:, i, a]
+        return factors, matrix
+
+    def _on_grid(self) -> list[tuple[Array, dict[int, Array]]]:
+        """For each block of points, the orbitals' values and each spin's weighted kernel."""
+        grid, blocks = guess_grid(self.model), []
+        for some, basis in grid.blocks():
+            values = self.ground.frame.coefficients.T @ basis[0]
+            density = np.sum(values[: self.ground.pairs] ** 2, axis=0)
+            f = grid.functional.derivatives(np.array([[density], [density]]), 2)[2][0, 0, :, 0]
+            kernels = {1: (f[0] + f[1]) * grid.weights[some], 3: (f[0] - f[1]) * grid.weights[some]}
+            blocks.append((values.astype(np.float32), kernels))
+        return blocks
+
+    def _kernel(self, basis: sparse.csr_array, multiplicity: int) -> Array:
+        """Both kernels are negative, so that their matrix is minus a square."""
+        used = np.flatnonzero(np.diff(basis.indptr))
+        rows, (i, a) = basis[used].T.astype(np.float32), self.pairs[used].T
+        matrix = np.zeros((basis.shape[1],) * 2, np.float32)
+        for values, kernels in self._grid_values:
+            roots = np.sqrt(np.maximum(-kernels[multiplicity], 0), dtype=np.float32)
+            densities = rows @ ((values * roots)[i] * values[a])
+            densities[abs(densities) < 1e-15] = 0  # subnormal products are slow
+            matrix -= densities @ densities.T
+        return matrix
+
+
+def singles(response: LinearResponse, multiplicity: int, irrep: Irrep) -> Iterator[Guess]:
+    """Those of one spin and irrep, in the order of their estimates."""
+    ground, roots = response.ground, response.roots(multiplicity, irrep)
+    slots, count = _labels(response.symmetry, irrep), ground.pairs
+    holes, particles = ground.to_named[:count, :count], ground.to_named[count:, count:]
+    for start in range(0, len(roots.energies), _TOGETHER):
+        amplitudes = response.amplitudes(roots.vectors[:, start : start + _TOGETHER])
+        weights = shell_weights(ground, holes @ amplitudes @ particles.T)
+        chosen = linear_sum_assignment(weights[:, slots[:, 0], slots[:, 1]], maximize=True)[1]
+        for n, (hole, particle, copy) in enumerate(slots[chosen].tolist()):
+            estimate = float(roots.energies[start + n])
+            yield Guess(
+                moved([hole], [particle]), multiplicity, irrep, copy, estimate, amplitudes[n]
+            )
+        slots = np.delete(slots, chosen, axis=0)
+
+
+def shell_weights(ground: GroundState, amplitudes: Array) -> Array:
+    """The squares of amplitudes[..., occupied, empty], summed as [..., shell, shell]."""
+    starts = np.cumsum([0, *(shell.size for shell in ground.named.shells)])[:-1]
+    full = np.searchsorted(starts, ground.pairs)
+    weights = np.add.reduceat(amplitudes**2, starts[:full], axis=-2)
+    weights = np.add.reduceat(weights, starts[full:] - ground.pairs, axis=-1)
+    return np.concatenate([np.zeros((*weights.shape[:-1], full)), weights], axis=-1)
+
+
+def _labels(symmetry: PairSymmetry, irrep: Irrep) -> Array:
+    """Every (hole shell, particle shell, copy) that has this irrep."""
+    shells = symmetry.orbitals.shells
+    full = sum(shell.electrons > 0 for shell in shells)
+    rows = []
+    for hole, particle in np.ndindex(full, len(shells)):
+        if particle >= full and (found := symmetry.split(hole, particle).get(irrep)):
+            rows += [(hole, particle, n * (found[1] > 1)) for n in range(1, found[1] + 1)]
+    return np.array(rows)

@@ -1,0 +1,141 @@
+"""One configuration with its own orbitals: its start, and what is tried when it slides away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.relaxed.energy.abelian_symmetry import eigh_by_class
+from pyscf_edft.relaxed.energy.occupations import ActiveState, Occupations
+from pyscf_edft.relaxed.orbitals.ground import GroundState
+from pyscf_edft.relaxed.orbitals.optimiser import (
+    Constraint,
+    Convergence,
+    Problem,
+    RelaxedOrbitals,
+    relax,
+)
+
+_MOST_HELD = 4  # directions of escape that are closed, one after the other
+_LEAST_ESCAPE = 0.2  # an amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Orthogonal:
+    """The constraint <v|φ> = 0 on one occupied orbital."""
+
+    place: int
+    dual: Array  # S v
+
+    def __call__(self, occupied: Array) -> tuple[float, Array]:
+        slope = np.zeros_like(occupied)
+        slope[:, self.place] = self.dual
+        return float(self.dual @ occupied[:, self.place]), slope
+
+
+@dataclass(frozen=True, eq=False)
+class Unmixed:
+    """The constraint <h|P|l> = 0, where P projects on the ground state's occupied orbitals.
+
+    Turning h into l mixes an open-shell singlet with the ground state. This keeps the two apart.
+    """
+
+    place: int  # of h; l follows it
+    duals: Array  # S times the ground state's occupied orbitals
+
+    def __call__(self, occupied: Array) -> tuple[float, Array]:
+        both, slope = slice(self.place, self.place + 2), np.zeros_like(occupied)
+        parts = self.duals.T @ occupied[:, both]
+        slope[:, both] = self.duals @ parts[:, ::-1]
+        return float(parts[:, 0] @ parts[:, 1]), slope
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A state of the orbitals active[ground orbital, n], each all occupied or all empty there."""
+
+    state: ActiveState
+    active: Array
+    avoided: Sequence[tuple[int, Array]] = ()  # an active orbital, and one it stays orthogonal to
+    tether: float = 0.0  # in Hartree: what it costs an active orbital to turn into one of its like
+
+
+def problem_for(ground: GroundState, start: Start) -> Problem:
+    model, state, active, avoided = ground.model, start.state, start.active, start.avoided
+    symmetry, frame, count = model.symmetry, ground.frame.coefficients, ground.pairs
+    kept = symmetry.kept_by(np.column_stack([active, *(vector for _, vector in avoided)]))
+    classes = symmetry.classes & kept
+    own_classes = classes[abs(active).argmax(axis=0)]
+    is_empty = np.arange(len(classes)) >= count
+    shares, vectors = eigh_by_class(active @ active.T, 2 * classes + is_empty)
+    closed, empty = (shares < 0.5) & ~is_empty, (shares < 0.5) & is_empty
+    occupations = Occupations.of(state, model.mol.nelectron, model.functional)
+    duals = ground.duals
+    constraints: list[Constraint] = [
+        Orthogonal(occupations.closed + t, duals @ v) for t, v in avoided
+    ]
+    if (
+        ground.is_closed
+        and state.multiplicity == 1
+        and state.configurations[0].tolist() == [[1, 1]]
+    ):
+        constraints.append(Unmixed(occupations.closed, duals[:, :count]))
+    tethers = [
+        start.tether
+        * duals
+        @ (np.diag(is_empty == (own @ (is_empty * own) > 0.5)) - np.outer(own, own))
+        @ duals.T
+        for own in (active.T if start.tether else ())
+    ]
+    return Problem(
+        occupations,
+        frame @ np.hstack([vectors[:, closed], active, vectors[:, empty]]),
+        np.concatenate([classes[closed], own_classes, classes[empty]]),
+        kept,
+        constraints,
+        np.array(tethers) if tethers else None,
+    )
+
+
+def relax_configuration(
+    ground: GroundState, start: Start, convergence: Convergence, hold: bool = False
+) -> RelaxedOrbitals:
+    """Relax the orbitals. If that fails it is done again, in short steps.
+
+    If that fails too, or with `hold`, the orbitals are kept orthogonal to the direction in which
+    they left.
+    """
+    found = _attempt(ground, start, convergence)
+    if not found.is_sound:
+        found = _attempt(ground, start, convergence.careful(), found.cycles)
+    for count in range(_MOST_HELD):
+        if found.is_sound and not (hold and count == 0):
+            break
+        if (escape := _escape(ground, start.active, ground.duals.T @ found.active)) is None:
+            break
+        start = replace(start, avoided=[*start.avoided, escape])
+        found = replace(_attempt(ground, start, convergence, found.cycles), held=True)
+    return found
+
+
+def _attempt(
+    ground: GroundState, start: Start, convergence: Convergence, earlier: int = 0
+) -> RelaxedOrbitals:
+    problem = problem_for(ground, start)
+    found = relax(ground.model, problem, convergence)
+    # An orbital that the state leaves empty is free to turn with all the other empty ones.
+    holds = problem.occupations.electrons[problem.occupations.active] > 1e-10
+    overlaps = start.active[:, holds].T @ ground.duals.T @ found.active[:, holds]
+    likeness = float(np.sum(overlaps**2, axis=0).min())
+    return replace(found, likeness=likeness, cycles=earlier + found.cycles)
+
+
+def _escape(ground: GroundState, start: Array, active: Array) -> tuple[int, Array] | None:
+    """The active orbital that has moved most among its like, and where to; None if none has."""
+    electrons = ground.frame.filling
+    is_alike = electrons[:, None] == electrons[abs(start).argmax(axis=0)]
+    moves = is_alike * (active - start @ (start.T @ active))
+    sizes = np.linalg.norm(moves, axis=0)
+    worst = int(sizes.argmax())
+    return (worst, moves[:, worst] / sizes[worst]) if sizes[worst] > _LEAST_ESCAPE else None

@@ -1,0 +1,1 @@
+"""What else does a solved state give? Densities, moments and forces."""

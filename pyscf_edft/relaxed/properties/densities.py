@@ -1,0 +1,71 @@
+"""The densities of a relaxed state, and its line strength."""
+
+import numpy as np
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.engine.state_densities import Densities
+from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.orbitals.ground import GroundState
+from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
+from pyscf_edft.relaxed.solve.state import ExcitedState
+
+
+def densities(ground: GroundState, initial: WaveFunction, state: ExcitedState | None) -> Densities:
+    """Over the frame, from the ground state `initial`. Without a state they are its own."""
+    function = initial if state is None else state.wave_function
+    if function is None:
+        raise InputError("this state failed, so it has no orbitals")
+    duals, size = ground.duals, ground.duals.shape[1]
+    transition, amplitudes = np.zeros((2, size, size))
+    if state is not None:
+        transition, amplitudes = _transition(ground, initial, state.guess, function)
+    return Densities(np.arange(size), duals.T @ function.density() @ duals, transition, amplitudes)
+
+
+def _transition(
+    ground: GroundState, initial: WaveFunction, guess: Guess, function: WaveFunction
+) -> tuple[Array, Array]:
+    """`Densities.transition` and `Densities.amplitudes`."""
+    duals, frame = ground.duals, ground.frame
+    transition = duals.T @ function.transition_density(initial, ground.model.overlap) @ duals
+    amplitudes = function.amplitudes(duals) if function.is_single else transition.T
+    if function.is_single and guess.multiplicity == 1:
+        transition = _screened(transition, amplitudes, guess.start, len(function.components))
+    if frame.symmetry is not None and ground.is_closed:
+        # Relaxed one by one, the pairs of a state keep only part of its symmetry.
+        row = frame.symmetry.group.characters[guess.irrep.name]
+        pairs = zip(row, frame.operations, strict=True)
+        images = (x * (g @ (g @ transition.T).T) for x, g in pairs if x)
+        transition = row[0] / (row @ row) * sum(images, np.zeros_like(transition))
+    return transition, amplitudes
+
+
+def _screened(transition: Array, relaxed: Array, estimate: Array, pairs: int) -> Array:
+    """Add the first estimate's minor pairs. They hardly change an energy, but screen a dipole."""
+    count = len(estimate)
+    left, values, right = np.linalg.svd(estimate, full_matrices=False)
+    sign = np.copysign(1, np.vdot(estimate, relaxed[:count, count:]))
+    screened = transition * np.linalg.norm(values[:pairs])
+    screened[count:, :count] += (
+        sign * np.sqrt(2) * (left[:, pairs:] * values[pairs:] @ right[pairs:]).T
+    )
+    return screened
+
+
+def line_strength(ground: GroundState, initial: WaveFunction, state: ExcitedState) -> float:
+    """|<0|r|Ψ>|², summed over Ψ's partners, and averaged over the axes and the ground state's."""
+    function, guess = state.wave_function, state.guess
+    if function is None or guess.multiplicity != initial.state.multiplicity:
+        return 0.0
+    frame, partners = ground.frame, [initial]
+    if any(0 < each.electrons < 2 * each.size and each.size > 1 for each in frame.shells):
+        partners = [
+            initial.turned(frame.coefficients @ (g @ ground.duals.T)) for g in frame.rotations
+        ]
+    transitions = (_transition(ground, each, guess, function)[0] for each in partners)
+    position = (
+        frame.coefficients.T @ ground.model.mol.intor_symmetric("int1e_r") @ frame.coefficients
+    )
+    dipoles = [np.tensordot(position, each, 2) for each in transitions]
+    return guess.irrep.dimension * float(np.mean(np.square(dipoles)))

@@ -1,0 +1,89 @@
+"""The finished states of a run, kept in a chkfile from which a later run resumes."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pyscf_edft.core.energies import EKS_HYBRID
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.engine.determinants import Determinants
+from pyscf_edft.io import storage
+from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
+from pyscf_edft.relaxed.solve.solver import Solver
+from pyscf_edft.relaxed.solve.state import ExcitedState
+
+FORMAT_VERSION = 1
+_NUMBERS = ("without_pt2", "energy", "likeness", "cycles", "held")
+_SAME_HAMILTONIAN, _SAME_GROUND_STATE = 1e-10, 2e-7  # Hartree
+
+
+class Restart:
+    """States are taken over only by a run with the same options, Hamiltonian and ground state."""
+
+    def __init__(
+        self, solver: Solver, path: storage.PathLike | None, record: str, options: Mapping[str, Any]
+    ) -> None:
+        self.solver, self.path, self.record = solver, path, record
+        self.options, self.digest = storage.as_json(options), solver.ground.model.digest()
+        self._states: dict[str, dict[str, Any]] = {}  # by label, the arguments of `ExcitedState.of`
+        if path:
+            with suppress(InputError), storage.reading(path, record, FORMAT_VERSION) as saved:
+                groups = saved["states"].values() if self._is_ours(saved) else ()
+                self._states = {group.attrs["label"]: _read(group) for group in groups}
+
+    def find(self, guess: Guess) -> ExcitedState | None:
+        saved = self._states.get(self.solver.ground.label(guess))
+        return ExcitedState.of(self.solver.ground, guess, **saved) if saved else None
+
+    def keep(self, state: ExcitedState) -> None:
+        self._states[state.label] = {name: getattr(state, name) for name in _NUMBERS[1:]} | {
+            "without_pt2": state.energies.get(EKS_HYBRID, state.energy),
+            "function": state.wave_function,
+        }
+        self._save()
+
+    def drop(self, state: ExcitedState) -> None:
+        self._states.pop(state.label, None)
+        self._save()
+
+    def _save(self) -> None:
+        if not self.path:
+            return
+        # If the file cannot be written, saving the results will say so.
+        writing = storage.writing(self.path, self.record, FORMAT_VERSION)
+        with suppress(OSError, InputError), writing as record:
+            record.attrs.update(options=self.options, e_ground=self.solver.e_ground)
+            record["hamiltonian"], states = self.digest, record.create_group("states")
+            for n, (label, state) in enumerate(self._states.items()):
+                _write(states.create_group(str(n)), label, state)
+
+    def _is_ours(self, record: Any) -> bool:
+        saved = record["hamiltonian"][()]
+        return bool(
+            json.loads(record.attrs["options"]) == json.loads(self.options)
+            and abs(record.attrs["e_ground"] - self.solver.e_ground) < _SAME_GROUND_STATE
+            and saved.shape == self.digest.shape
+            and abs(saved - self.digest).max() < _SAME_HAMILTONIAN
+        )
+
+
+def _write(group: Any, label: str, saved: dict[str, Any]) -> None:
+    function, state = saved["function"], saved["function"].state
+    group.attrs.update({name: saved[name] for name in _NUMBERS})
+    group.attrs.update(label=label, multiplicity=state.multiplicity, is_single=function.is_single)
+    group["determinants"], group["vector"] = state.determinants.occupied, state.vector
+    group["coefficients"] = [each.coefficient for each in function.components]
+    group["orbitals"] = [each.orbitals for each in function.components]
+
+
+def _read(group: Any) -> dict[str, Any]:
+    determinants = Determinants(group["determinants"][()])
+    state = ActiveState(determinants, group["vector"][()], int(group.attrs["multiplicity"]))
+    components = tuple(map(Component, group["coefficients"][()].tolist(), group["orbitals"][()]))
+    numbers = {name: np.array(group.attrs[name]).item() for name in _NUMBERS}
+    return numbers | {"function": WaveFunction(state, components, bool(group.attrs["is_single"]))}

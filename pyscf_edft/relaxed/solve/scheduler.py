@@ -1,0 +1,117 @@
+"""Many states: enough of them to be sure of the lowest, none twice, and none lost to another."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations, islice
+
+from pyscf import lib
+from pyscf.data.nist import HARTREE2EV
+
+from pyscf_edft.core.errors import InputError
+from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.solve.jobs import Jobs
+from pyscf_edft.relaxed.solve.restart import Restart
+from pyscf_edft.relaxed.solve.solver import Solver
+from pyscf_edft.relaxed.solve.state import ExcitedState
+
+_MARGIN = 1.0 / HARTREE2EV  # by which a state may lie below its estimate
+_ROUGH_MARGIN = 0.2 / HARTREE2EV  # and below its rough energy
+_CORE = 1.5  # Hartree
+_SAME_STATE = 0.8  # the squared overlap of two states that are one
+
+
+class Scheduler:
+    def __init__(
+        self, solver: Solver, restart: Restart, log: lib.logger.Logger, executor: Executor | None
+    ) -> None:
+        self.ground, self.restart, self.log = solver.ground, restart, log
+        self.executor, self._jobs = executor, Jobs(solver, executor)
+
+    def lowest(self, guesses: Iterator[Guess], count: int) -> list[ExcitedState]:
+        """Go on while a further guess could still fall below the last of the lowest."""
+        if len(first := list(islice(guesses, count))) < count:
+            raise InputError(
+                f"nstates={count}, but only {len(first)} states of this spin and symmetry were "
+                "found; ask for fewer, or use a larger basis"
+            )
+        states, waiting = self.these(first), next(guesses, None)
+        while True:
+            states.sort(key=lambda each: each.energy)
+            ceiling = states[count - 1].energy
+            drop = max(
+                (s.guess.estimate - s.energy for s in states if self._is_usual(s)), default=0
+            )
+            # The estimates of core excitations are all far off together, as are rough energies.
+            margin = _MARGIN + drop if ceiling > _CORE else max(_MARGIN, drop)
+            # One at a time lowers the ceiling soonest, but workers need many.
+            batch: list[Guess] = []
+            while waiting and waiting.estimate - margin <= ceiling and (self.executor or not batch):
+                batch.append(waiting)
+                waiting = next(guesses, None)
+            if not batch:
+                return states[:count]
+            batch = self._screened(batch, ceiling) if ceiling < _CORE else batch
+            states = self._apart(states + self._solve(batch))
+
+    def these(self, guesses: Sequence[Guess]) -> list[ExcitedState]:
+        """Each of them, in the same order."""
+        return self._apart(self._solve(guesses))
+
+    def _is_usual(self, state: ExcitedState) -> bool:
+        """Whether it converged, with the usual kind of estimate: not a closed shell's double."""
+        return state.converged and (state.guess.state is None or not self.ground.is_closed)
+
+    @cached_property
+    def _rough_jobs(self) -> Jobs:
+        return Jobs(self._jobs.solver.rough(), self.executor)
+
+    def _screened(self, guesses: list[Guess], ceiling: float) -> list[Guess]:
+        """Those that may lie below the ceiling. A rough energy settles most of them."""
+        doubtful = [
+            each
+            for each in guesses
+            if (each.state is not None or each.estimate > ceiling) and not self.restart.find(each)
+        ]
+        above = []
+        for n, rough in self._rough_jobs.run(doubtful) if doubtful else ():
+            self.log.info("%s: about %.1f eV", rough.label, rough.energy * HARTREE2EV)
+            if rough.converged and not rough.held and rough.energy > ceiling + _ROUGH_MARGIN:
+                above.append(doubtful[n])
+        return [each for each in guesses if each not in above]
+
+    def _solve(self, guesses: Sequence[Guess], hold: bool = False) -> list[ExcitedState]:
+        by_label = {self.ground.label(each): each for each in guesses}
+        states = {} if hold else {s.label: s for s in map(self.restart.find, guesses) if s}
+        for label in states:
+            self.log.note("%s: restored", label)
+        missing = [each for label, each in by_label.items() if label not in states]
+        for _, state in self._jobs.run(missing, hold):
+            remark = state.trouble or f"converged in {state.cycles} cycles"
+            self.log.note("%s: %.4f eV, %s", state.label, state.energy * HARTREE2EV, remark)
+            states[state.label] = state
+            if state.converged:
+                self.restart.keep(state)
+        return [states[self.ground.label(each)] for each in guesses]
+
+    def _apart(self, states: list[ExcitedState]) -> list[ExcitedState]:
+        """Of two states that are one, the one that has strayed further is done again, held."""
+        for two in combinations(range(len(states)), 2):
+            if self._are_one(*(states[n] for n in two)):
+                stray, other = sorted(two, key=lambda n: states[n].likeness)
+                states[stray] = self._solve([states[stray].guess], hold=True)[0]
+                if self._are_one(states[stray], states[other]):
+                    self.restart.drop(states[stray])
+                    trouble = f"it is the same state as {states[other].label}"
+                    states[stray] = replace(states[stray], trouble=trouble)
+        return states
+
+    def _are_one(self, a: ExcitedState, b: ExcitedState) -> bool:
+        if a.trouble or b.trouble or a.wave_function is None or b.wave_function is None:
+            return False
+        if (a.guess.multiplicity, a.guess.irrep) != (b.guess.multiplicity, b.guess.irrep):
+            return False
+        if a.label == b.label:  # it was asked for twice
+            return False
+        return a.wave_function.likeness(b.wave_function, self.ground.duals) > _SAME_STATE
