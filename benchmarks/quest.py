@@ -37,8 +37,8 @@ def best_estimates(path):
     states = [
         {
             "term": plain(entry["State"]),
-            "kind": "double" if entry["Type"] == "dou" else KINDS[entry["V/R"] != "V"],
-            "mixed": entry["V/R"] == "M",
+            "kind": "double" if entry.get("Type") == "dou" else KINDS[entry.get("V/R") != "V"],
+            "mixed": entry.get("V/R") == "M",
             "energy": entry["TBE/AVTZ"],
             "entry": entry,
         }
@@ -69,10 +69,12 @@ def paired(wanted, found):
 class Case:
     """One molecule with one functional."""
 
-    def __init__(self, geometry, xc, basis, cache):
-        self.geometry, self.xc, self.basis = geometry, xc, basis
+    def __init__(self, geometry, xc, basis, cache, hydrogen=None):
+        self.geometry, self.xc = geometry, xc
+        self.basis = {"default": basis, "H": hydrogen} if hydrogen else basis
         self.wanted = best_estimates(geometry.with_suffix(".json"))
-        self.stem = cache / re.sub(r"[^\w+-]", "_", f"{geometry.stem}-{xc}-{basis}")
+        name = "-".join(filter(None, [geometry.stem, xc, basis, hydrogen]))
+        self.stem = cache / re.sub(r"[^\w+-]", "_", name)
 
     def cached(self, part, compute):
         path = Path(f"{self.stem}.{part}.json")
@@ -84,7 +86,8 @@ class Case:
 
     @cached_property
     def mf(self):
-        mol = gto.M(atom=read_xyz(self.geometry), basis=self.basis, verbose=0)
+        charge = int(self.geometry.stem.startswith("Streptocyanine"))
+        mol = gto.M(atom=read_xyz(self.geometry), basis=self.basis, charge=charge, verbose=0)
         mf = scf.RHF(mol) if self.xc == "hf" else dft.RKS(mol, xc=self.xc)
         mf = mf.density_fit(fitting_basis(mol))
         names = ("mo_coeff", "mo_energy", "mo_occ", "e_tot", "converged")

@@ -1,15 +1,13 @@
-"""EKSPT2 and EKS on every safe state of QUEST, beside TDA and QUEST's own ADC(2), CC2 and CCSD.
+"""EKSPT2 and EKS on the safe states of QUEST, beside QUEST's own ADC(2), CC2 and CCSD.
 
-    python benchmarks/quest_eks.py FOLDER [--xc b2gp-plyp ...] [--eks pbe0 ...] [--cache DIR]
+    python benchmarks/quest_eks.py FOLDER [--xc NAME ...] [--eks NAME ...] [--tda] [--cache DIR]
 
-FOLDER is as for quest.py. The pairing is the same for every method, and looks at no reference
-energy. Say that QUEST has n single excitations of a term, and v of them are valence states. Those
-are the method's lowest v compact states among its lowest n + 1, or, if too few are compact, the
-most compact among its lowest n. The others are the lowest that are left, in order.
+FOLDER is as for quest.py. Each term is run with `nstates`, `wfnsym` and `singlet`, and its n-th
+single excitation stands for QUEST's n-th. No energy of QUEST enters that pairing. A double
+excitation lies above many singles, so it is asked for by the label of DEC's lowest double.
 """
 
 import argparse
-import json
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -18,167 +16,185 @@ from pathlib import Path
 
 import numpy as np
 from pyscf.data import nist
-from quest import Case, print_table
+from quest import Case
 
 import pyscf_edft
 from pyscf_edft.core.text import plain
-from pyscf_edft.relaxed.energy.functionals import DOUBLE_HYBRIDS
-from pyscf_edft.relaxed.properties.findings import BRIGHT
 
 F = "f [LR-CC3/AVTZ]"
 PEERS = ("ADC(2)", "CC2", "CCSD")
-ONE_CONFIGURATION = 0.85  # the least weight of the leading natural transition orbitals
-COMPACT = 20.0  # bohr², for the growth of <r²>
-# Where QUEST's name of a term is not ours. It has z normal to cyclobutadiene, and we have x.
-# The only triplet of C2's configuration π² σ² is Σg-.
+BRIGHT = 0.2  # an oscillator strength
+ONE_PAIR = 0.9  # the least weight of the leading natural transition orbitals
+# Where QUEST's axes are not ours. The only triplet of C2's configuration π² σ² is Σg-.
 RENAMED = {
     ("Cyclobutadiene", "1b1g"): "1b3g",
     ("Cyclobutadiene", "3b1g"): "3b3g",
+    ("Naphthalene", "1b3u"): "1b1u",
+    ("Naphthalene", "3b3u"): "3b1u",
     ("Carbon_dimer", "3sigmag+"): "3sigmag-",
 }
+
+
+def is_double(label):
+    return "," in label
 
 
 def family(state):
     return plain(state["term"]), state.get("double", state.get("kind") == "double")
 
 
-def paired(wanted, found):
-    """The partner of each of QUEST's states, or None."""
-    partners = [None] * len(wanted)
-    for key in set(map(family, wanted)):
-        places = [n for n, state in enumerate(wanted) if family(state) == key]
-        places.sort(key=lambda n: wanted[n]["kind"] != "valence")
-        alike = sorted((s for s in found if family(s) == key), key=by_energy)[: len(places) + 1]
-        count = sum(wanted[n]["kind"] == "valence" for n in places)
-        valence = [state for state in alike if state["growth"] < COMPACT][:count]
-        if len(valence) < count:
-            valence = sorted(alike[: len(places)], key=lambda state: state["growth"])[:count]
-        ordered = sorted(valence, key=by_energy) + [s for s in alike if s not in valence]
-        for n, state in zip(places, ordered, strict=False):
-            partners[n] = state
-    return partners
-
-
-def by_energy(state):
-    return state["energy"]
-
-
 class SelfConsistentCase(Case):
-    def __init__(self, geometry, basis, cache):
-        super().__init__(geometry, "pbe0", basis, cache)
+    def __init__(self, geometry, args, cache):
+        super().__init__(geometry, "pbe0", args.basis, cache, args.hydrogen)
         for state in self.wanted:
             state["term"] = RENAMED.get((geometry.stem, state["term"]), state["term"])
+            state["safe"] = state["entry"].get("Safe ? (~50 meV)", "Y") == "Y"
+        if args.lowest:
+            by_spin = ([s for s in self.wanted if s["term"][0] == spin] for spin in "13")
+            self.wanted = [s for own, n in zip(by_spin, args.lowest, strict=True) for s in own[:n]]
 
-    def growth(self, change):
-        """Of <r²> for each excited electron, from a change of the density over the basis."""
-        mol = self.mf.mol
-        with mol.with_common_origin(mol.atom_charges() @ mol.atom_coords() / mol.nelectron):
-            return float(np.vdot(change, mol.intor("int1e_r2")))
+    def counts(self):
+        """For each family, how many states lead up to its last safe one."""
+        seen, counts = Counter(), {}
+        for state in self.wanted:
+            seen[family(state)] += 1
+            if state["safe"]:
+                counts[family(state)] = seen[family(state)]
+        return counts
 
-    def states(self, xc):
-        """The lowest of each term, with one to spare in case they change places."""
-        method = (pyscf_edft.EKSPT2 if xc in DOUBLE_HYBRIDS else pyscf_edft.EKS)(self.mf, xc=xc)
-        for term, count in Counter(state["term"] for state in self.wanted).items():
-            method.run(nstates=count + 1, wfnsym=term[1:], singlet=term[0] == "1", chkfile=None)
-            for n, state in enumerate(method.excited_states):
-                yield {
-                    "label": state.label,
-                    "term": state.label.split()[0],
-                    "energy": state.energy,
-                    "double": not state.wave_function.is_single,
-                    "growth": self.growth(method.make_rdm1(n + 1) - method.make_rdm1(0)),
-                    "weight": method.get_nto(n + 1)[0][0],
-                    "unaided": state.converged and not state.held,
-                    "f": method.oscillator_strength()[n],
-                }
+    def states(self, method):
+        with tempfile.TemporaryDirectory() as folder:
+            method.set(chkfile=Path(folder, "states.chk"), max_memory=10_000)
+            for (term, double), count in self.counts().items():
+                choice = {"wfnsym": term[1:], "singlet": term[0] == "1"}
+                if double:
+                    labels = self.mf.DEC().run(nstates=60, **choice).labels
+                    method.run(states=[next(filter(is_double, labels))])
+                else:
+                    method.run(states=None, nstates=count, **choice)
+                while not double and (lack := count - sum(not is_double(x) for x in method.labels)):
+                    method.run(nstates=method.nstates + lack)
+                for n, state in enumerate(method.excited_states):
+                    yield {
+                        "label": state.label,
+                        "term": term,
+                        "energy": state.energy,
+                        "double": is_double(state.label),
+                        "weight": method.get_nto(n + 1)[0][0],
+                        "unaided": state.converged and not state.held,
+                        "f": method.oscillator_strength()[n],
+                    }
 
-    def rows(self, functionals, with_tda):
-        """Each safe state: its name, its partner by the first functional, and errors in eV."""
-        found = {xc: self.cached(xc, lambda xc=xc: list(self.states(xc))) for xc in functionals}
-        found["TDA"] = self.cached("tda", self.tda) if with_tda else []
-        partners = {name: paired(self.wanted, states) for name, states in found.items()}
-        rows = []
-        for n, wanted in enumerate(self.wanted):
-            entry, own = wanted["entry"], {name: each[n] for name, each in partners.items()}
-            energies = {k: s["energy"] * nist.HARTREE2EV for k, s in own.items() if s}
+    def rows(self, args):
+        """For each safe state: QUEST's record of it, with the partners and their errors in eV."""
+        methods = dict.fromkeys(args.xc, pyscf_edft.EKSPT2) | dict.fromkeys(
+            args.eks, pyscf_edft.EKS
+        )
+        found = {
+            xc: self.cached(xc, lambda xc=xc, m=method: list(self.states(m(self.mf, xc=xc))))
+            for xc, method in methods.items()
+        }
+        found["TDA"] = self.cached("tda", self.tda) if args.tda else []
+        seen, rows = Counter(), []
+        for wanted in self.wanted:
+            key, entry = family(wanted), wanted["entry"]
+            alike = {
+                name: sorted((s for s in states if family(s) == key), key=lambda s: s["energy"])
+                for name, states in found.items()
+            }
+            own = {name: each[seen[key]] for name, each in alike.items() if seen[key] < len(each)}
+            energies = {name: each["energy"] * nist.HARTREE2EV for name, each in own.items()}
             energies |= {peer: entry[peer] for peer in PEERS if isinstance(entry.get(peer), float)}
-            if entry.get("Safe ? (~50 meV)") == "Y":
-                name = f"{self.geometry.stem} {wanted['term']} {wanted['kind']}"
-                errors = {k: e - wanted["energy"] for k, e in energies.items()}
-                rows.append((name, own, errors, entry))
+            seen[key] += 1
+            if wanted["safe"]:
+                errors = {name: e - wanted["energy"] for name, e in energies.items()}
+                rows.append(wanted | {"molecule": self.geometry.stem, "own": own, "errors": errors})
         return rows
 
 
 def rows_of(args, cache, geometry):
-    return SelfConsistentCase(geometry, args.basis, cache).rows(
-        [*args.xc, *args.eks], not args.no_tda
-    )
+    return SelfConsistentCase(geometry, args, cache).rows(args)
 
 
-def kind_of(name, state):
-    if name.endswith("double"):
-        return "doubles"
-    return f"{'one configuration' if state['weight'] > ONE_CONFIGURATION else 'several'}"
+def kind_of(row, first):
+    if row["kind"] != "valence":
+        return {"double": "doubles", "Rydberg": "Rydberg"}[row["kind"]]
+    if row["term"][0] == "3":
+        return "valence triplets"
+    if row["entry"].get("Type") == "npi":
+        return "nπ* singlets"
+    return f"other singlets, {'one pair' if row['own'][first]['weight'] > ONE_PAIR else 'several'}"
 
 
-def summarise(rows, functionals):
-    groups = {"one configuration": [], "several": [], "doubles": []}
-    for name, own, errors, _ in rows:
-        groups[kind_of(name, own[functionals[0]] or {"weight": 1})].append(errors)
-    groups["all"] = [errors for _, _, errors, _ in rows]
-    for heading, mean in (
-        ("mean absolute error in eV", lambda errors: np.mean(np.abs(errors))),
-        ("mean signed error", np.mean),
-        ("largest error", lambda errors: max(errors, key=abs)),
-        ("number of states", len),
-    ):
-        table = []
-        for title, group in groups.items():
-            columns = dict.fromkeys(name for errors in group for name in errors)
-            table.append((title, {c: mean([e[c] for e in group if c in e]) for c in columns}))
-        print_table(heading, table)
-    first = functionals[0]
-    strengths = [
-        (own[first]["f"], entry[F]) for _, own, _, entry in rows if own[first] and entry.get(F)
-    ]
-    for title, chosen in (("up to", lambda f: f <= BRIGHT), ("above", lambda f: f > BRIGHT)):
-        own, best = np.reshape([pair for pair in strengths if chosen(pair[1])], (-1, 2)).T
-        print(
-            f"\n{first}: {len(own)} oscillator strengths {title} {BRIGHT} are off by "
-            f"{np.mean(abs(own - best)):.3f}, with a median ratio of {np.median(own / best):.2f}"
+def size_of(row):
+    size = row["entry"]["Size"]
+    return f"{'1 to 2' if size < 3 else '3 to 6' if size < 7 else '7 or more'} heavy atoms"
+
+
+def print_errors(rows, first):
+    """Markdown: the mean absolute error, then the signed mean and the largest error."""
+    groups = {}
+    for name_of in (partial(kind_of, first=first), size_of, lambda _: "all"):
+        groups |= {k: [r for r in rows if name_of(r) == k] for k in sorted({*map(name_of, rows)})}
+    columns = list(dict.fromkeys(name for row in rows for name in row["errors"]))
+    print("\n| states | " + " | ".join(columns) + " |\n|---|" + "--:|" * len(columns))
+    for title, group in groups.items():
+        errors = (np.array([r["errors"][c] for r in group if c in r["errors"]]) for c in columns)
+        cells = (
+            f"{abs(e).mean():.3f} ({e.mean():+.2f}, {abs(e).max():.2f})" if len(e) else "none"
+            for e in errors
         )
-    bright = [abs(e[first]) for _, own, e, _ in rows if own[first] and own[first]["f"] > BRIGHT]
-    print(
-        f"\n{first}: {len(bright)} states with f > {BRIGHT}, off by {np.mean(bright or [0]):.2f} eV"
-    )
-    for xc in functionals:
-        aided = [name for name, own, _, _ in rows if not (own[xc] and own[xc]["unaided"])]
-        print(f"\n{xc}: {len(rows) - len(aided)} of {len(rows)} converge unaided; not {aided}")
+        print(f"| {title} ({len(group)}) | " + " | ".join(cells) + " |")
+
+
+def print_others(rows, xc):
+    pairs = [(r["own"][xc]["f"], r["entry"].get(F)) for r in rows]
+    pairs = np.reshape([p for p in pairs if isinstance(p[1], float) and p[1] > 0], (-1, 2))
+    for title, chosen in (("up to", pairs[:, 1] <= BRIGHT), ("above", pairs[:, 1] > BRIGHT)):
+        own, best = pairs[chosen].T
+        if len(own):
+            print(
+                f"{xc}: {len(own)} oscillator strengths {title} {BRIGHT} are off by "
+                f"{np.mean(abs(own - best)):.3f}; their median ratio is {np.median(own / best):.2f}"
+            )
+    aided = [f"{r['molecule']} {r['term']}" for r in rows if not r["own"][xc]["unaided"]]
+    print(f"{xc}: {len(rows) - len(aided)} of {len(rows)} converge unaided; not {aided}")
+    inverted = [r for r in rows if r["molecule"] == "Cyclazine" and r["term"][1:] == "a2'"]
+    if len(inverted) == 2:
+        singlet, triplet = (r["energy"] + r["errors"][xc] for r in inverted)
+        print(f"{xc}: cyclazine's singlet less its triplet is {singlet - triplet:+.2f} eV")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--xc", nargs="+", default=[pyscf_edft.EKSPT2.xc], choices=DOUBLE_HYBRIDS)
-    parser.add_argument("--eks", nargs="*", default=["pbe0"], help="functionals for EKS")
-    parser.add_argument("--no-tda", action="store_true")
-    parser.add_argument("--basis", default="aug-cc-pvdz")
-    parser.add_argument("--cache", type=Path, help="keep results here, so that a run can resume")
-    parser.add_argument("--jobs", type=int, default=1, help="molecules at a time")
-    parser.add_argument("--skip", nargs="+", default=[], metavar="NAME")
-    parser.add_argument("--states", action="store_true", help="also list each state's errors")
+    add = parser.add_argument
+    add("folder", type=Path)
+    add("--xc", nargs="+", default=[pyscf_edft.EKSPT2.xc], help="functionals for EKSPT2")
+    add("--eks", nargs="*", default=[], help="functionals for EKS")
+    add("--tda", action="store_true", help="add TDA with PBE0")
+    add("--basis", default="aug-cc-pvdz")
+    add("--hydrogen", metavar="BASIS", help="another basis for H")
+    add("--lowest", type=int, nargs=2, metavar=("SINGLETS", "TRIPLETS"), help="only QUEST's lowest")
+    add("--cache", type=Path, help="keep results here, so that a run can resume")
+    add("--jobs", type=int, default=1, help="molecules at a time")
+    add("--only", nargs="+", metavar="NAME")
+    add("--skip", nargs="+", default=[], metavar="NAME")
+    add("--states", action="store_true", help="also list each state's errors")
     args = parser.parse_args()
-    geometries = [x for x in args.folder.glob("*.xyz") if x.stem not in args.skip]
-    geometries.sort(key=lambda path: -len(json.loads(path.with_suffix(".json").read_text())))
+    found = sorted(args.folder.glob("*.xyz"), key=lambda path: -path.stat().st_size)
+    geometries = [x for x in found if x.stem in (args.only or [x.stem]) and x.stem not in args.skip]
     if not geometries:
         parser.error(f"{args.folder} holds no pair of NAME.xyz and NAME.json")
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(args.jobs) as pool:
         cache = args.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)
         rows = sum(pool.map(partial(rows_of, args, cache), geometries), [])
-    if args.states:
-        print_table("error in eV", [(name, errors) for name, _, errors, _ in rows])
-    summarise(rows, [*args.xc, *args.eks])
+    for row in rows if args.states else ():
+        errors = " ".join(f"{name} {error:+.2f}" for name, error in row["errors"].items())
+        print(f"{row['molecule']} {row['own'][args.xc[0]]['label']}: {errors}")
+    print_errors(rows, args.xc[0])
+    for xc in (*args.xc, *args.eks):
+        print_others(rows, xc)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,15 @@
 """The ensemble double hybrid: `EKS` with a double hybrid's SCF part, and its share of second order.
 
-    E[Ψ] = sum_k w_k E_KS[D_k] + T[Ψ] + a_c E2[Ψ].
+    E[Ψ] = sum_k w_k (E_KS[D_k] + a_c E2[D_k]) + T[Ψ] + (E2[Ψ] - sum_k w_k E2[D_k]).
 
-E2 is the paper's ensemble PT2 without single excitations. For the ground state it is MP2's sum.
+The functional sees only the high-spin determinants D_k. So what tells Ψ from them is taken in full,
+at first and at second order. For a closed shell this is the usual double hybrid.
 """
 
 from pyscf_edft.base.options import option
 from pyscf_edft.base.self_consistent import SelfConsistent
 from pyscf_edft.core.energies import EKS_PT2
-from pyscf_edft.relaxed.energy.functionals import DOUBLE_HYBRIDS, Functional, double_hybrid
+from pyscf_edft.relaxed.energy.functionals import DEFAULT, DOUBLE_HYBRIDS, Functional, double_hybrid
 
 
 class EKSPT2(SelfConsistent):
@@ -20,7 +21,7 @@ class EKSPT2(SelfConsistent):
     name = "ekspt2"
 
     xc: str | Functional = option(
-        "b2gp-plyp",
+        DEFAULT,
         f"a `Functional` with second order, or one of {', '.join(DOUBLE_HYBRIDS)}",
         lambda _, value: double_hybrid(value),
     )

@@ -57,6 +57,7 @@ def solver_of(method: Any, search: Search) -> Solver:
 def restart_of(method: Any, solver: Solver, options: dict[str, Any]) -> Restart:
     options = {name: value for name, value in options.items() if name not in _CHOICES}
     options["orbitals"] = [shell.name for shell in solver.ground.named.shells]
+    options["xc"] = solver.ground.model.functional
     options["frozen in pt2"] = solver.second_order.frozen.shape[1]
     return Restart(solver, method.chkfile, f"{method.name}-states", options)
 

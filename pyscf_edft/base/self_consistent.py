@@ -18,6 +18,7 @@ from pyscf_edft.relaxed.guess.search import Search, Track
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 from pyscf_edft.relaxed.properties.densities import densities
 from pyscf_edft.relaxed.properties.findings import findings_of
+from pyscf_edft.relaxed.properties.limits import Limits
 from pyscf_edft.relaxed.solve.scheduler import Scheduler
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
@@ -149,7 +150,7 @@ class SelfConsistent(Properties):
         for state in states:
             if state.trouble:
                 self.warn(f"do not trust {state.label}: " + state.trouble)
-        return findings_of(solver, initial, states)
+        return findings_of(Limits(solver, self.catalogue), initial, states)
 
     def _densities(self, state: int) -> Densities:
         return densities(self._solver.ground, self._initial, [None, *self._states][state])

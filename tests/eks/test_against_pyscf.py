@@ -111,7 +111,12 @@ def test_the_same_spin_part_of_a_triplet_is_that_of_ump2():
 
 def test_a_triplets_second_order_is_the_sum_over_determinants():
     """The elements come from PySCF's FCI, and those of single excitations are left out."""
-    solver = solved("Li 0 0 0; H 0 0 1.6", basis="sto-3g").EKSPT2(frozen=0).run(nstates=1).solver
+    solver = (
+        solved("Li 0 0 0; H 0 0 1.6", basis="sto-3g")
+        .EKSPT2(frozen=0, xc="b2gp-plyp")
+        .run(nstates=1)
+        .solver
+    )
     state, mol = ActiveState.of((1, 1), 3), solver.ground.model.mol
     problem = problem_for(solver.ground, Start(state, np.eye(6)[:, 1:3]))
     levels = np.array([-2.4, -0.3, 0.1, 0.6, 0.7, 1.0])

@@ -117,3 +117,18 @@ def test_intensities_have_no_origin_even_for_an_ion():
     )
     assert terms(here) == ["1Pi", "1Sigma+"] and here.oscillator_strength()[1] > 0.05
     assert there.oscillator_strength() == pytest.approx(here.oscillator_strength(), abs=1e-4)
+
+
+def test_a_singlet_and_its_triplet_agree_when_their_electrons_are_far_apart():
+    mf = run(molecule("Be 0 0 0; He 0 0 20"), "pbe0", level=2)
+    singlet, triplet = mf.EKSPT2().run(states=[f"{m}Pi (2sigma -> 1pi)" for m in (1, 3)]).e
+    assert singlet == pytest.approx(triplet, abs=1e-7)
+
+
+def test_a_distant_molecule_changes_no_state_of_a_radical():
+    amidogen = [("N", (0, 0, 0)), ("H", (0, 0.8, 0.63)), ("H", (0, -0.8, 0.63))]
+    alone, both = (
+        fitted(atoms, spin=1).EKSPT2().run(nstates=1)
+        for atoms in (amidogen, amidogen + placed(WATER, (9, 20, 40)))
+    )
+    assert both.e == pytest.approx(alone.e, abs=2e-5)

@@ -5,11 +5,12 @@ import json
 import pickle
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
 import atoms
-from pyscf_edft import EKS, ExcitedState, Functional, InputError
+from pyscf_edft import EKS, EKSPT2, ExcitedState, Functional, InputError
 from pyscf_edft.cli.molecule import main
 from pyscf_edft.relaxed.guess import search
 from pyscf_edft.relaxed.orbitals import relaxation
@@ -183,6 +184,27 @@ def test_states_are_not_resumed_for_another_problem(calls, tmp_path):
     for length, xi in ((0.74, None), (0.74001, None), (0.74001, 0.2)):
         run(molecule(f"H 0 0 0; H 0 0 {length}")).EKS(xi=xi).run(**options)
     assert len(calls) == 3
+
+
+def test_states_of_another_functional_or_an_earlier_format_are_not_resumed(water, calls, tmp_path):
+    options = {"states": LABELS[:1], "chkfile": tmp_path / "a.chk"}
+    released, default = (water.EKSPT2(xc=xc).run(**options) for xc in ("b2gp-plyp", EKSPT2.xc))
+    assert released.result.e_ground == pytest.approx(default.result.e_ground, abs=1e-10)
+    assert len(calls) == 2 and abs(released.e - default.e) > 1e-4
+    with h5py.File(options["chkfile"], "r+") as file:
+        file["ekspt2-states"].attrs["format_version"] = 1
+    water.EKSPT2().run(**options)
+    assert len(calls) == 3
+
+
+def test_a_state_says_that_it_is_unbound_or_needs_diffuse_functions():
+    def cautions(name, basis, **options):
+        return solved(name, "pbe0", basis=basis).EKSPT2().run(**options).result.cautions
+
+    assert "needs diffuse" in cautions("water", "cc-pvdz", nstates=1)[0]
+    assert cautions("formaldehyde", "6-31g", nstates=1) == ("",)
+    low, high = cautions("water", "aug-cc-pvdz", states=[LABELS[0], "1A2 (1b2 -> 2b1)"])
+    assert low == "" and "above the ionisation energy, about 12.6 eV" in high.replace(".7", ".6")
 
 
 def test_scanner_fitting_and_little_memory(water):

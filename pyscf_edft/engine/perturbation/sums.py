@@ -26,22 +26,21 @@ def damped(gaps: Array, damping: float) -> Array:
     return -gaps / np.expm1(-((gaps / damping) ** 2))
 
 
+def damp(gaps: Array, damping: float) -> Array:
+    """The same in place, where it makes a difference."""
+    if damping and gaps.max() > -_DAMPED_RANGE * damping:
+        near = gaps > -_DAMPED_RANGE * damping
+        gaps[near] = damped(gaps[near], damping)
+    return gaps
+
+
 class Sum:
     """E2[cut, I, J] of some states, and the configurations that they couple to strongly."""
 
     def __init__(
-        self,
-        space: ActiveSpace,
-        energies: Array,
-        cuts: Mask,
-        watch: Array | float,
-        damping: float = 0.0,
+        self, space: ActiveSpace, energies: Array, cuts: Mask, watch: Array | float
     ) -> None:
-        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state.
-
-        Denominators that are smaller than `damping` are `damped`.
-        """
-        self.damping = damping
+        """`energies` are the E_J above the Kohn-Sham ground state; `watch` may differ by state."""
         self.space, self.energies, self.cuts = space, energies, cuts
         self.watch = np.broadcast_to(watch, len(energies))
         self.matrix = np.zeros((len(cuts), len(energies), len(energies)))
@@ -77,10 +76,7 @@ class Sum:
         above = above[:, :, None] + levels[block.holes].sum(axis=1)
         particles = levels[block.left, None] + levels[block.right]
         gaps = above[..., None, None] - particles
-        if self.damping:
-            near = gaps > -_DAMPED_RANGE * self.damping
-            gaps[near] = damped(gaps[near], self.damping)
-        elif above.max() - particles.min() > -VANISHING_GAP:
+        if above.max() - particles.min() > -VANISHING_GAP:
             vanishing = abs(gaps) < VANISHING_GAP
             if vanishing.any():
                 self._note(block, np.where(vanishing & (abs(block.values) > _NOISE), np.inf, 0.0))

@@ -1,7 +1,7 @@
 """The functionals of `EKS` and `EKSPT2`: an ordinary one, and what the ensemble adds."""
 
 import re
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from pyscf import dft
@@ -24,6 +24,11 @@ class Functional:
         pt2: the share of second-order correlation.
         pt2_os: that of the pairs of opposite spin, if it is not `pt2`.
         pt2_ss: that of the pairs of the same spin, if it is not `pt2`.
+        pt2_coupling: the share of the second order that tells a state from the high-spin
+            determinants of its configurations, which then get restricted open-shell MP2. With None,
+            `pt2` scales the state's whole second order.
+        level_shift: whether second order has the energies of losing and of gaining an electron for
+            a singly occupied orbital, and not their mean.
         xi: the share of the transition densities' energy that correlation cancels.
         doubles_from_triplet: whether a closed-shell double excitation follows the rule of GX24.
     """
@@ -33,6 +38,8 @@ class Functional:
     _: KW_ONLY
     pt2_os: float | None = None
     pt2_ss: float | None = None
+    pt2_coupling: float | None = None
+    level_shift: bool = False
     xi: float = 0.0
     doubles_from_triplet: bool = False
 
@@ -47,6 +54,11 @@ class Functional:
         """Those of second order: for opposite spins, and for the same spin."""
         opposite, same = (self.pt2 if each is None else each for each in (self.pt2_os, self.pt2_ss))
         return opposite, same
+
+    @property
+    def coupling_share(self) -> float:
+        """That of the second order between configurations."""
+        return self.shares[0] if self.pt2_coupling is None else self.pt2_coupling
 
     @property
     def has_pt2(self) -> bool:
@@ -78,6 +90,9 @@ DOUBLE_HYBRIDS = {
     # J.-D. Chai and S.-P. Mao, Chem. Phys. Lett. 538, 121 (2012).
     "pbe0-2": _double_hybrid("PBE", "PBE", 2 ** (-1 / 3), 1 / 2),
 }
+# This project's form of B2GP-PLYP for ensembles. Its closed shells are those of B2GP-PLYP.
+DEFAULT = "eb2gp-plyp"
+DOUBLE_HYBRIDS[DEFAULT] = replace(DOUBLE_HYBRIDS["b2gp-plyp"], pt2_coupling=1.0, level_shift=True)
 
 
 def bare_name(name: object) -> str:

@@ -131,7 +131,7 @@ class Model:
         return self.hcore + self._of_total_density(density)[1]
 
     def fock(self, orbitals: Array, occupations: Occupations, grid: XCGrid) -> Array:
-        """The state's spin-averaged Kohn-Sham matrix, over its orbitals."""
+        """The state's spin-averaged Kohn-Sham matrix, over the basis."""
         n = occupations.electrons
         occupied = orbitals[:, : len(n)]
         fock = (
@@ -141,7 +141,12 @@ class Model:
         for each in self.repulsions:
             (j,), (k,) = each.integrals.fields(occupied, n[None])
             fock += each.hartree * j - each.exchange / 2 * k
-        return orbitals.T @ fock @ orbitals
+        return fock
+
+    def self_exchange(self, orbitals: Array) -> Array:
+        """The exact exchange of each orbital with itself, as the functional has it: a_x (pp|pp)."""
+        parts = (each.exchange * each.integrals.among(orbitals) for each in self.repulsions)
+        return np.einsum("pppp->p", sum(parts))
 
     def digest(self) -> Array:
         """A few numbers that change with the nuclei, the basis and any field."""

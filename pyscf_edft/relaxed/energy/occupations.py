@@ -16,9 +16,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from pyscf_edft.core.arrays import Array
+from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.engine.determinants import Determinants, fillings
+from pyscf_edft.engine.perturbation.amplitudes import States
+from pyscf_edft.engine.perturbation.second_order import joined
 from pyscf_edft.engine.state_densities import two_particle
 from pyscf_edft.relaxed.energy.functionals import Functional
 
@@ -42,6 +45,28 @@ class ActiveState:
             determinants, vector * np.sign(vector[np.argmax(abs(vector) > 1e-6)]), multiplicity
         )
 
+    @property
+    def electrons(self) -> Indices:
+        """The occupations of a state of one configuration."""
+        return self.determinants.occupied[0].sum(axis=0)
+
+    def split(self) -> tuple[Array, list[ActiveState]]:
+        """The coefficient and the state of each of its `configurations`."""
+        electrons, weights = self.configurations
+        states = []
+        for row, weight in zip(electrons.tolist(), weights, strict=True):
+            own = fillings((1,) * len(row), tuple(row))
+            vector = np.append(self.vector, 0)[self.determinants.find(own.packed)]
+            states.append(ActiveState(own, vector / np.sqrt(weight), self.multiplicity))
+        return np.sqrt(weights), states
+
+    def within(self, kept: Mask) -> ActiveState:
+        """A state of one configuration, without some of its full and of its empty orbitals."""
+        occupied = self.determinants.occupied
+        passed = np.cumsum(occupied.sum(axis=1) * kept, axis=1) @ (~kept & (self.electrons == 2))
+        determinants = fillings((1,) * int(kept.sum()), tuple(self.electrons[kept].tolist()))
+        return ActiveState(determinants, self.vector * (-1) ** passed, self.multiplicity)
+
     @cached_property
     def configurations(self) -> tuple[Array, Array]:
         """The occupations [configuration, orbital] that occur, and their weights."""
@@ -49,6 +74,12 @@ class ActiveState:
         distinct, which = np.unique(electrons, axis=0, return_inverse=True)
         weights = np.bincount(which.ravel(), self.vector**2)
         return distinct[weights > _NEGLIGIBLE], weights[weights > _NEGLIGIBLE]
+
+
+def side_by_side(states: Sequence[ActiveState]) -> States:
+    """States of different configurations, over one set of determinants."""
+    vectors = block_diag(*(each.vector[:, None] for each in states))
+    return States(joined(tuple(each.determinants for each in states)), vectors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +90,8 @@ class Occupations:
     transition: Array  # Γ of (1 - ξ) T
 
     @classmethod
-    def of(cls, state: ActiveState, electrons: int, functional: Functional) -> Occupations:
-        """`electrons` counts those of the whole molecule."""
+    def of(cls, state: ActiveState, closed: int, functional: Functional) -> Occupations:
         occupations, weights = state.configurations
-        closed = (electrons - int(occupations[0].sum())) // 2
         if functional.doubles_from_triplet and occupations.tolist() == [[0, 2]]:
             return cls._double_from_triplet(closed, functional.xi)
         spins = np.stack([occupations > 0, occupations > 1], axis=1).astype(float)

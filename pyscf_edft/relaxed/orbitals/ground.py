@@ -22,7 +22,7 @@ from pyscf_edft.relaxed.energy.model import BareReference, Model
 from pyscf_edft.relaxed.energy.occupations import ActiveState, Occupations
 from pyscf_edft.relaxed.energy.xc_grid import SemiLocal, XCGrid
 from pyscf_edft.relaxed.orbitals.optimiser import Convergence, Problem, RelaxedOrbitals, relax
-from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
+from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 
 GUESS_EXCHANGE = 0.5  # the first estimates use Becke's half-and-half functional, with the LDA
 GUESS_XC = f"{1 - GUESS_EXCHANGE}*SLATER,VWN"
@@ -70,7 +70,18 @@ class GroundState:
 
     @property
     def wave_function(self) -> WaveFunction:
-        return WaveFunction(self.state, (Component(1.0, self.relaxed.occupied),))
+        return WaveFunction.of(self.state, self.relaxed.occupied)
+
+    @cached_property
+    def orthogonal(self) -> Array:
+        """The frame in Löwdin's basis, in which orbitals change little as the atoms move."""
+        values, vectors = np.linalg.eigh(self.model.overlap)
+        return vectors * np.sqrt(abs(values)) @ vectors.T @ self.frame.coefficients
+
+    def populations(self, vectors: Array) -> Array:
+        """Löwdin's, of the products of vectors[orbital of the frame, n], as [atom, n, n]."""
+        atoms = np.split(self.orthogonal @ vectors, self.model.mol.aoslice_by_atom()[1:, 2])
+        return np.array([each.T @ each for each in atoms])
 
     def label(self, term: Term) -> str:
         return self.reference.notation.label(self.reference, term)

@@ -70,7 +70,7 @@ def problem_for(ground: GroundState, start: Start) -> Problem:
     is_empty = np.arange(len(classes)) >= count
     shares, vectors = eigh_by_class(active @ active.T, 2 * classes + is_empty)
     closed, empty = (shares < 0.5) & ~is_empty, (shares < 0.5) & is_empty
-    occupations = Occupations.of(state, model.mol.nelectron, model.functional)
+    occupations = Occupations.of(state, int(closed.sum()), model.functional)
     duals = ground.duals
     constraints: list[Constraint] = [
         Orthogonal(occupations.closed + t, duals @ v) for t, v in avoided
@@ -127,7 +127,7 @@ def _attempt(
     # An orbital that the state leaves empty is free to turn with all the other empty ones.
     holds = problem.occupations.electrons[problem.occupations.active] > 1e-10
     overlaps = start.active[:, holds].T @ ground.duals.T @ found.active[:, holds]
-    likeness = float(np.sum(overlaps**2, axis=0).min())
+    likeness = float(np.sum(overlaps**2, axis=0).min(initial=1))
     return replace(found, likeness=likeness, cycles=earlier + found.cycles)
 
 

@@ -19,16 +19,45 @@ _COLLAPSED = 1e-6  # keeps the density finite for a state that has become the gr
 @dataclass(frozen=True, eq=False)
 class Component:
     coefficient: float
+    state: ActiveState
     orbitals: Array  # over the basis: the closed ones, then the active
+
+    @classmethod
+    def of(cls, coefficient: float, state: ActiveState, orbitals: Array) -> Component:
+        """The sign goes into the coefficient, so that those of like components can be compared."""
+        sign = float(np.sign(state.vector[np.argmax(abs(state.vector) > 1e-6)]))
+        return cls(sign * coefficient, replace(state, vector=sign * state.vector), orbitals)
+
+    @property
+    def density(self) -> Array:
+        occupations, weights = self.state.configurations
+        n = np.full(self.orbitals.shape[1], 2.0)
+        n[len(n) - occupations.shape[1] :] = weights @ occupations
+        return (self.orbitals * n) @ self.orbitals.T
+
+    def determinants(self) -> list[tuple[float, list[Array]]]:
+        """Each coefficient, with the occupied orbitals of either spin."""
+        state, orbitals = self.state, self.orbitals
+        closed = np.ones(orbitals.shape[1] - state.determinants.norb, bool)
+        return [
+            (self.coefficient * c, [orbitals[:, np.append(closed, each)] for each in spins])
+            for c, spins in zip(state.vector, state.determinants.occupied, strict=True)
+            if c
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class WaveFunction:
-    """Every component is the same `state` of its own active orbitals."""
-
-    state: ActiveState
     components: tuple[Component, ...]
     is_single: bool = False  # whether each is a hole and a particle in a closed shell
+
+    @classmethod
+    def of(cls, state: ActiveState, orbitals: Array) -> WaveFunction:
+        return cls((Component(1.0, state, orbitals),))
+
+    @property
+    def multiplicity(self) -> int:
+        return self.components[0].state.multiplicity
 
     def amplitudes(self, duals: Array) -> Array:
         """sum_k c_k h_k l_k^T of a single excitation, over the orbitals with these duals."""
@@ -40,11 +69,8 @@ class WaveFunction:
         if self.is_single and other.is_single:
             first, second = self.amplitudes(duals), other.amplitudes(duals)
             return float(np.vdot(first, second) ** 2 / np.sum(first**2) / np.sum(second**2))
-        if self.state.determinants.occupied.shape != other.state.determinants.occupied.shape:
-            return 0.0
-        # Two states of one density differ only in how their electrons are coupled.
-        moved = np.sum((duals.T @ (self.density() - other.density()) @ duals) ** 2)
-        return float(np.exp(-moved) * (self.state.vector @ other.state.vector) ** 2)
+        shared = self.elements(other, duals @ duals.T)[1]
+        return shared**2
 
     def turned(self, operator: Array) -> WaveFunction:
         """After an operator over the basis has acted on every orbital."""
@@ -53,11 +79,19 @@ class WaveFunction:
 
     def density(self) -> Array:
         """Over the basis, both spins together: the components' own, by their weights."""
-        occupations, weights = self.state.configurations
-        n = np.full(self.components[0].orbitals.shape[1], 2.0)
-        n[len(n) - occupations.shape[1] :] = weights @ occupations
-        parts = [c.coefficient**2 * (c.orbitals * n) @ c.orbitals.T for c in self.components]
-        return np.sum(parts, axis=0)
+        return np.sum([each.coefficient**2 * each.density for each in self.components], axis=0)
+
+    def elements(self, other: WaveFunction, overlap: Array) -> tuple[Array, float]:
+        """<self|μ† ν|other> over the basis, both spins together, and <self|other>."""
+        matrix, shared = np.zeros(overlap.shape), 0.0
+        if self.multiplicity != other.multiplicity:
+            return matrix, shared
+        bras, kets = ([d for c in f.components for d in c.determinants()] for f in (self, other))
+        for (a, bra), (b, ket) in product(bras, kets):
+            (alpha, s_alpha), (beta, s_beta) = map(_one_spin, bra, ket, [overlap] * 2)
+            matrix += a * b * (alpha * s_beta + beta * s_alpha)
+            shared += a * b * s_alpha * s_beta
+        return matrix, shared
 
     def transition_density(self, ground: WaveFunction, overlap: Array) -> Array:
         """<Ψ|μ† ν|0> over the basis, both spins together.
@@ -65,32 +99,9 @@ class WaveFunction:
         The two states overlap a little. They are first made orthogonal, by Löwdin's symmetric
         rule, so that the density holds no charge and its dipole has no origin.
         """
-        matrix, shared = np.zeros_like(overlap), 0.0
-        for each in self.components if self.state.multiplicity == ground.state.multiplicity else ():
-            own, own_overlap = np.zeros_like(overlap), 0.0
-            kets = ground.determinants(ground.components[0])
-            for (a, bra), (b, ket) in product(self.determinants(each), kets):
-                (alpha, s_alpha), (beta, s_beta) = map(_one_spin, bra, ket, [overlap] * 2)
-                own += a * b * (alpha * s_beta + beta * s_alpha)
-                own_overlap += a * b * s_alpha * s_beta
-            sign = 1.0
-            if self.is_single:  # the coefficient is that of moving an electron from h to l
-                hole, particle = (overlap @ each.orbitals[:, -2:]).T
-                sign = np.sign(particle @ own @ hole)
-            matrix += sign * each.coefficient * own
-            shared += sign * each.coefficient * own_overlap
+        matrix, shared = self.elements(ground, overlap)
         mean = (self.density() + ground.density()) / 2
         return (matrix - shared * mean) / max(1 - shared**2, _COLLAPSED)
-
-    def determinants(self, component: Component) -> list[tuple[float, list[Array]]]:
-        """Each coefficient, with the occupied orbitals of either spin."""
-        state, orbitals = self.state, component.orbitals
-        closed = np.ones(orbitals.shape[1] - state.determinants.norb, bool)
-        return [
-            (coefficient, [orbitals[:, np.append(closed, each)] for each in spins])
-            for coefficient, spins in zip(state.vector, state.determinants.occupied, strict=True)
-            if coefficient
-        ]
 
 
 def _one_spin(bra: Array, ket: Array, overlap: Array) -> tuple[Array, float]:

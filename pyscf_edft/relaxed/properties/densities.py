@@ -1,6 +1,7 @@
 """The densities of a relaxed state, and its line strength."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError
@@ -9,6 +10,8 @@ from pyscf_edft.relaxed.guess.multiplets import Guess
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 from pyscf_edft.relaxed.solve.state import ExcitedState
+
+_NO_FIELD = 1e-12  # Hartree; distant charge transfer has none
 
 
 def densities(ground: GroundState, initial: WaveFunction, state: ExcitedState | None) -> Densities:
@@ -31,7 +34,7 @@ def _transition(
     transition = duals.T @ function.transition_density(initial, ground.model.overlap) @ duals
     amplitudes = function.amplitudes(duals) if function.is_single else transition.T
     if function.is_single and guess.multiplicity == 1:
-        transition = _screened(transition, amplitudes, guess.start, len(function.components))
+        transition = _screened(ground, transition, guess.start, len(function.components))
     if frame.symmetry is not None and ground.is_closed:
         # Relaxed one by one, the pairs of a state keep only part of its symmetry.
         row = frame.symmetry.group.characters[guess.irrep.name]
@@ -41,22 +44,32 @@ def _transition(
     return transition, amplitudes
 
 
-def _screened(transition: Array, relaxed: Array, estimate: Array, pairs: int) -> Array:
-    """Add the first estimate's minor pairs. They hardly change an energy, but screen a dipole."""
-    count = len(estimate)
-    left, values, right = np.linalg.svd(estimate, full_matrices=False)
-    sign = np.copysign(1, np.vdot(estimate, relaxed[:count, count:]))
-    screened = transition * np.linalg.norm(values[:pairs])
-    screened[count:, :count] += (
-        sign * np.sqrt(2) * (left[:, pairs:] * values[pairs:] @ right[pairs:]).T
+def _screened(ground: GroundState, transition: Array, estimate: Array, pairs: int) -> Array:
+    """Add the first estimate's minor pairs. They hardly change an energy, but screen a dipole.
+
+    They answer the field of the leading pairs, which relaxation has changed, so they are scaled
+    with it. Otherwise they would screen a bright state, which relaxes most, too strongly.
+    """
+    count, k = len(estimate), np.arange(pairs)
+    (left, guessed, right), (holes, relaxed, particles) = (
+        np.linalg.svd(each, full_matrices=False)
+        for each in (np.sqrt(2) * estimate, transition[count:, :count].T)
     )
-    return screened
+    vectors = block_diag(
+        np.hstack([left[:, k], holes[:, k]]), np.hstack([right[k].T, particles[k].T])
+    )
+    eri = ground.among(vectors).reshape((2, 2 * pairs) * 4)
+    field = guessed[k] @ np.einsum("kkjj->kj", eri[0, :, 1, :, 0, :, 1])[:pairs]
+    scale = field[pairs:] @ relaxed[k] / (field[:pairs] @ guessed[k] + _NO_FIELD)
+    screened = transition.copy()
+    screened[count:, :count] += scale * (left[:, pairs:] * guessed[pairs:] @ right[pairs:]).T
+    return screened * np.linalg.norm(guessed[k]) / np.sqrt(2)
 
 
 def line_strength(ground: GroundState, initial: WaveFunction, state: ExcitedState) -> float:
     """|<0|r|Ψ>|², summed over Ψ's partners, and averaged over the axes and the ground state's."""
     function, guess = state.wave_function, state.guess
-    if function is None or guess.multiplicity != initial.state.multiplicity:
+    if function is None or guess.multiplicity != initial.multiplicity:
         return 0.0
     frame, partners = ground.frame, [initial]
     if any(0 < each.electrons < 2 * each.size and each.size > 1 for each in frame.shells):

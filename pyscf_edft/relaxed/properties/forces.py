@@ -10,12 +10,12 @@ import numpy as np
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import NoGradient
 from pyscf_edft.relaxed.energy.model import Model
-from pyscf_edft.relaxed.energy.occupations import ActiveState
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.optimiser import RelaxedOrbitals, relax, rotated, rotation_gradient
 from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
 from pyscf_edft.relaxed.orbitals.response import STEP, response
 from pyscf_edft.relaxed.properties.derivatives import nuclear_derivative
+from pyscf_edft.relaxed.solve import coupling
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
@@ -55,18 +55,16 @@ def _tight(solver: Solver, state: ExcitedState) -> RelaxedOrbitals:
     ground, guess = solver.ground, state.guess
     if state.trouble or state.held:
         raise NoGradient("this state has no stationary orbitals of its own, so no gradient")
-    if guess.state is not None:
+    mixtures = solver.mixtures(guess)
+    if guess.state is not None and not solver.mix:
         start = Start(guess.state, guess.start)
-    elif len(pairs := solver.pairs_of(guess)) > 1:
+    elif len(mixtures[-1][1]) > 1:
         raise NoGradient(
             "a state of several configurations has no gradient; run EKS with `mix` switched off",
             "EKS",
-            "mix",
         )
     else:
-        start = Start(
-            ActiveState.of((1, 1), guess.multiplicity), np.hstack([pairs.holes, pairs.particles])
-        )
+        (start,) = coupling.starts(mixtures[0][1])
     problem = problem_for(ground, start)
     if problem.occupations.weights.min() < 0:
         raise NoGradient(

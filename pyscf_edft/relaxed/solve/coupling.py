@@ -1,89 +1,82 @@
-"""What couples the pairs of one single excitation, each of which has relaxed by itself:
+"""What couples the configurations of one state, each of which has orbitals of its own:
 
-    H_kj = -a_x (h_k h_j|l_k l_j) + (h_k l_k|f_αα - f_αβ|h_j l_j)
-           + 2 (1 - ξ) (h_k l_k|h_j l_j) + a_c E2_kj.
+    H_kj = <k| F + (1 - ξ) V |j> + share E2_kj.
 
-The first two terms are TDA's for a triplet, with the functional's exact exchange and its kernel.
-The third, for singlets only, is that of T. All are taken over the ground state's closed shell.
+F is the mean of their Kohn-Sham matrices, and V the repulsion less that mean's field. Each of them
+relaxes as if it were alone, and so screens the couplings more than the state would. First order is
+therefore taken in orbitals midway between those of the guess and the relaxed ones.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.engine.perturbation.amplitudes import States
-from pyscf_edft.engine.perturbation.sums import damped
-from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.engine.state_densities import two_body
+from pyscf_edft.relaxed.energy.model import Model
+from pyscf_edft.relaxed.energy.occupations import side_by_side
 from pyscf_edft.relaxed.orbitals.ground import GroundState
-from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
-from pyscf_edft.relaxed.solve.natural_pairs import Pairs
-from pyscf_edft.relaxed.solve.second_order import DAMPING, SecondOrder, Semicanonical
+from pyscf_edft.relaxed.orbitals.optimiser import RelaxedOrbitals
+from pyscf_edft.relaxed.orbitals.relaxation import Start
+from pyscf_edft.relaxed.solve.mixture import Mixture
+
+# A minor configuration owes its shape to its coupling with the leading one, and would lose it on
+# its own. So it is tethered to its start, by so many Hartree times (leading weight / its own - 1).
+_TETHER = 0.1
 
 
-def first_order(ground: GroundState, pairs: Pairs, multiplicity: int) -> Array:
-    """H_kj without second order; zero on the diagonal."""
-    model, n, k = ground.model, len(pairs), np.arange(len(pairs))
-    orbitals = ground.frame.coefficients @ np.hstack([pairs.holes, pairs.particles])
-    matrix = _triplet_kernel(ground, pairs)
-    for each in model.repulsions:
-        eri = each.integrals.among(orbitals)
-        matrix -= each.exchange * eri[k[:, None], k, n + k[:, None], n + k]
-        if multiplicity == 1:
-            share = 2 * each.hartree * (1 - model.functional.xi)
-            matrix += share * eri[k[:, None], n + k[:, None], k, n + k]
-    return matrix * (1 - np.eye(n))
+def starts(mixture: Mixture) -> list[Start]:
+    """Each configuration's orbitals stay orthogonal to those that would make it another."""
+    found, ratios = [], (mixture.coefficients[0] / mixture.coefficients) ** 2
+    for k, (own, electrons) in enumerate(zip(mixture.involved, mixture.electrons, strict=True)):
+        avoided = [
+            (place, mixture.active[:, u])
+            for place, t in enumerate(np.flatnonzero(own))
+            for u in np.flatnonzero(mixture.in_ground == mixture.in_ground[t])
+            if electrons[t] > 0 and electrons[u] != electrons[t] and len(mixture) > 1
+        ]
+        state, tether = mixture.states[k].within(own), _TETHER * (ratios[k] - 1)
+        found.append(Start(state, mixture.active[:, own], avoided, tether))
+    return found
 
 
-def second_order(pt2: SecondOrder, pairs: Pairs, multiplicity: int) -> Array:
-    """E2_kj, over the determinants that are none of the pairs; zero on the diagonal."""
-    states, c = _as_states(len(pairs), multiplicity), pairs.coefficients
-    c = c / np.linalg.norm(c)
-    whole = ActiveState(states.determinants, states.vectors @ c, multiplicity)
-    problem = problem_for(pt2.ground, Start(whole, np.hstack([pairs.holes, pairs.particles])))
-    turn = pt2.ground.duals.T @ problem.orbitals
-    own = pt2.semicanonical(problem, problem.orbitals, turn.T @ pt2.ground_fock @ turn)
-    return pt2.matrix(own, states, multiplicity, c**2)[1] * (1 - np.eye(len(c)))
+def common_orbitals(
+    ground: GroundState, mixture: Mixture, relaxed: Sequence[RelaxedOrbitals], midway: bool
+) -> tuple[Array, slice]:
+    """Closed, active and empty orbitals over the basis, and where the active ones stand.
+
+    They are the relaxed ones, or lie `midway` to those. One that nothing holds stays as guessed.
+    """
+    holds, weights = mixture.electrons > 0, mixture.coefficients[:, None] ** 2
+    changed = holds & mixture.involved
+    # An orbital is relaxed by the configurations that change it, or else by all that hold it.
+    shares = np.where(changed.any(axis=0), changed, holds) * weights
+    shares /= np.maximum(shares.sum(axis=0), 1e-30)
+    occupied, active = (
+        [ground.duals.T @ each.occupied for each in relaxed],
+        mixture.active * (1.0 if midway else 1e-6),
+    )
+    for k, own in enumerate(mixture.involved):
+        theirs = occupied[k] @ (occupied[k].T @ mixture.active)
+        theirs[:, own] = ground.duals.T @ relaxed[k].active
+        active += theirs * shares[k]
+    left, _, right = np.linalg.svd(active / np.linalg.norm(active, axis=0))
+    active, rest = left[:, : len(right)] @ right, left[:, len(right) :]
+    weighted = np.hstack([c * each for c, each in zip(mixture.coefficients, occupied, strict=True)])
+    rest = rest @ np.linalg.svd(rest.T @ weighted)[0]
+    closed = (ground.model.mol.nelectron - mixture.electrons[0].sum()) // 2
+    orbitals = np.hstack([rest[:, :closed], active, rest[:, closed:]])
+    return ground.frame.coefficients @ orbitals, slice(closed, closed + len(right))
 
 
-def partner_term(ground: GroundState, own: Semicanonical, pair: Array, multiplicity: int) -> float:
-    """What another pair gives to the E2 of a relaxed one. The coupling counts it instead."""
-    vectors = own.orbitals.T @ ground.duals @ pair
-    vectors[own.active.start :, 0] = vectors[: own.active.stop, 1] = 0
-    vectors /= np.linalg.norm(vectors, axis=0)
-    orbitals = np.hstack([own.orbitals[:, own.active], own.orbitals @ vectors])
-    eri = ground.model.integrals.among(orbitals)
-    element = 2 * (multiplicity == 1) * eri[0, 1, 2, 3] - eri[0, 2, 1, 3]
-    gap = np.diff(own.energies[own.active]) - np.diff(own.energies @ vectors**2)
-    return float(element**2 / damped(gap, DAMPING)[0])
-
-
-def _triplet_kernel(ground: GroundState, pairs: Pairs) -> Array:
-    model, n = ground.model, len(pairs)
-    active = np.hstack([pairs.holes, pairs.particles])
-    grid = model.grid("coarse", model.symmetry.kept_by(active))
-    frame = ground.frame.coefficients
-    rows = np.vstack([(frame @ active).T, frame[:, : ground.pairs].T])
-    matrix = np.zeros((n, n))
-    for some, basis in grid.blocks() if grid.size else ():
-        *each, occupied = np.split(rows @ basis, range(1, 2 * n + 1), axis=1)
-        one_spin = grid.profile(occupied, occupied)
-        kernel = grid.functional.derivatives(np.array([one_spin, one_spin]), 2)[2][0]
-        profiles = np.array([grid.profile(each[k], each[n + k]) for k in range(n)])
-        fields = np.einsum(
-            "xyg,kyg->kxg", kernel[:, 0] - kernel[:, 1], profiles * grid.weights[some]
-        )
-        matrix += np.tensordot(profiles, fields, ((1, 2), (1, 2)))
-    return matrix
-
-
-def _as_states(count: int, multiplicity: int) -> States:
-    """Each pair as a state of the orbitals h_1, h_2, ..., l_1, l_2, ..."""
-    occupied = np.zeros((count, 2, 2, 2 * count), bool)  # [pair, excited spin, spin, orbital]
-    occupied[..., :count] = True
-    vectors = np.zeros((count, 2, count))
-    for k, spin in np.ndindex(count, 2):
-        occupied[k, spin, spin, [k, count + k]] = False, True
-        # The electron moves past those of the later holes.
-        vectors[k, spin, k] = (-1) ** (k + spin * (multiplicity == 3)) / np.sqrt(2)
-    determinants = Determinants(occupied.reshape(2 * count, 2, -1))
-    return States(determinants, vectors.reshape(2 * count, -1), singles=False)
+def first_order(model: Model, mixture: Mixture, active: Array, fock: Array) -> Array:
+    """H_kj without second order, for `active` and `fock` over the basis; zero on the diagonal."""
+    eri, basis = (
+        (1 - model.functional.xi) * model.integrals.among(active),
+        side_by_side(mixture.states),
+    )
+    mean = mixture.coefficients**2 @ mixture.electrons
+    field = np.einsum("pqtt,t->pq", eri, mean) - np.einsum("pttq,t->pq", eri, mean) / 2
+    operator = basis.determinants.one_body(active.T @ fock @ active - field)
+    operator += two_body(basis.determinants, eri)
+    return basis.vectors.T @ operator @ basis.vectors * (mixture.moves > 0)

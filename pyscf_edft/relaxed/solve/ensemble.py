@@ -27,7 +27,7 @@ from pyscf_edft.relaxed.orbitals.optimiser import (
 )
 from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
 from pyscf_edft.relaxed.orbitals.response import response
-from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
+from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 from pyscf_edft.relaxed.solve.solver import NOT_CONVERGED, Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
@@ -51,14 +51,14 @@ def solve_ensemble(
     model, frame = ground.model, ground.frame
     multiplets = [catalogue.ground, *excited]
     space = ActiveSpace(catalogue.reference, [each.configuration for each in multiplets])
-    states, parts = [], []
+    states, parts, closed = [], [], len(catalogue.reference.orbitals(space.core))
     functional = replace(model.functional, doubles_from_triplet=False)
     for each in multiplets:
         determinants, vectors = in_common_space(
             space, [replace(each, vectors=partners_of(catalogue, frame, each))]
         )
         partners = [ActiveState(determinants, vector, each.multiplicity) for vector in vectors.T]
-        own = [Occupations.of(partner, model.mol.nelectron, functional) for partner in partners]
+        own = [Occupations.of(partner, closed, functional) for partner in partners]
         states.append(partners[0])
         parts.append(Occupations.mixed(own, np.full(len(own), 1 / len(own))))
     degeneracies = np.array([each.degeneracy for each in multiplets])
@@ -85,7 +85,7 @@ def solve_ensemble(
     trouble = "" if relaxed.converged else NOT_CONVERGED
     if np.sum((start.T @ active) ** 2, axis=0).min() < LEAST_LIKENESS:
         trouble = "the ensemble's orbitals collapsed to those of other states"
-    of_ground, *functions = (WaveFunction(s, (Component(1.0, relaxed.occupied),)) for s in states)
+    of_ground, *functions = (WaveFunction.of(s, relaxed.occupied) for s in states)
     guesses = [guess_of(catalogue, frame, each, each.ks) for each in excited]
     gaps = [each.energy - lowest.energy for each in others]
     solved = [

@@ -17,7 +17,7 @@ from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the states of format 1 are of an earlier method, and are never taken up
 _NUMBERS = ("without_pt2", "energy", "likeness", "cycles", "held")
 _SAME_HAMILTONIAN, _SAME_GROUND_STATE = 1e-10, 2e-7  # Hartree
 
@@ -65,7 +65,8 @@ class Restart:
     def _is_ours(self, record: Any) -> bool:
         saved = record["hamiltonian"][()]
         return bool(
-            json.loads(record.attrs["options"]) == json.loads(self.options)
+            record.attrs["format_version"] == FORMAT_VERSION
+            and json.loads(record.attrs["options"]) == json.loads(self.options)
             and abs(record.attrs["e_ground"] - self.solver.e_ground) < _SAME_GROUND_STATE
             and saved.shape == self.digest.shape
             and abs(saved - self.digest).max() < _SAME_HAMILTONIAN
@@ -73,17 +74,21 @@ class Restart:
 
 
 def _write(group: Any, label: str, saved: dict[str, Any]) -> None:
-    function, state = saved["function"], saved["function"].state
+    function = saved["function"]
     group.attrs.update({name: saved[name] for name in _NUMBERS})
-    group.attrs.update(label=label, multiplicity=state.multiplicity, is_single=function.is_single)
-    group["determinants"], group["vector"] = state.determinants.occupied, state.vector
-    group["coefficients"] = [each.coefficient for each in function.components]
-    group["orbitals"] = [each.orbitals for each in function.components]
+    group.attrs.update(
+        label=label, multiplicity=function.multiplicity, is_single=function.is_single
+    )
+    for n, each in enumerate(function.components):
+        own = group.create_group(str(n))
+        own.attrs["coefficient"], own["orbitals"] = each.coefficient, each.orbitals
+        own["determinants"], own["vector"] = each.state.determinants.occupied, each.state.vector
 
 
 def _read(group: Any) -> dict[str, Any]:
-    determinants = Determinants(group["determinants"][()])
-    state = ActiveState(determinants, group["vector"][()], int(group.attrs["multiplicity"]))
-    components = tuple(map(Component, group["coefficients"][()].tolist(), group["orbitals"][()]))
+    components, multiplicity = [], int(group.attrs["multiplicity"])
+    for own in (group[str(n)] for n in range(len(group))):
+        state = ActiveState(Determinants(own["determinants"][()]), own["vector"][()], multiplicity)
+        components.append(Component(float(own.attrs["coefficient"]), state, own["orbitals"][()]))
     numbers = {name: np.array(group.attrs[name]).item() for name in _NUMBERS}
-    return numbers | {"function": WaveFunction(state, components, bool(group.attrs["is_single"]))}
+    return numbers | {"function": WaveFunction(tuple(components), bool(group.attrs["is_single"]))}

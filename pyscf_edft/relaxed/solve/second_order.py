@@ -1,11 +1,13 @@
 """The second-order energy of a state in its own orbitals, from the engine.
 
-It has no single excitations. Its denominators are the diagonal of the state's spin-averaged
-Kohn-Sham matrix, which is first diagonalised among the closed and among the empty orbitals.
+It has no single excitations, which the orbitals have taken up. Its levels are the diagonal of the
+state's spin-averaged Kohn-Sham matrix, which is first diagonalised among the closed and among the
+empty orbitals. A `Functional` says what the shares are, and whether open levels are shifted.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,22 +15,25 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
-from pyscf_edft.core.configurations import ks_energy
 from pyscf_edft.core.groups import NO_SYMMETRY
 from pyscf_edft.core.memory import free_memory
 from pyscf_edft.core.shells import Shell
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.catalogue import Scope
-from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.engine.perturbation.amplitudes import States
-from pyscf_edft.engine.perturbation.own_orbitals import open_shell_matrix, same_spin
+from pyscf_edft.engine.perturbation.own_orbitals import (
+    ZerothOrder,
+    high_spin_determinant,
+    open_shell_matrix,
+)
 from pyscf_edft.engine.perturbation.second_order import Summation
+from pyscf_edft.engine.perturbation.sums import damp
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 from pyscf_edft.relaxed.energy.abelian_symmetry import eigh_by_class
 from pyscf_edft.relaxed.energy.model import BareReference, Fineness
-from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.relaxed.energy.occupations import ActiveState, side_by_side
 from pyscf_edft.relaxed.orbitals.ground import GroundState
-from pyscf_edft.relaxed.orbitals.optimiser import Problem
+from pyscf_edft.relaxed.orbitals.optimiser import RelaxedOrbitals
+from pyscf_edft.relaxed.solve.mixture import Mixture
 
 DAMPING = 0.1  # Hartree. It only keeps a chance degeneracy finite; from 0.3 on it changes nothing.
 
@@ -46,8 +51,9 @@ class Semicanonical:
     def of(
         cls, orbitals: Array, fock: Array, classes: Indices, active: slice, frozen: Array
     ) -> Semicanonical:
-        """`frozen` is S times the frozen orbitals of the ground state."""
+        """`fock` is over the basis; `frozen` is S times the ground state's frozen orbitals."""
         closed, empty = slice(active.start), slice(active.stop, None)
+        fock = orbitals.T @ fock @ orbitals
         (low, left), (high, right) = (
             eigh_by_class(fock[s, s], classes[s]) for s in (closed, empty)
         )
@@ -73,69 +79,119 @@ class SecondOrder:
     fineness: Fineness = "fine"
 
     @cached_property
-    def ground_fock(self) -> Array:
-        """Over the frame."""
-        return self.fock(self.ground.relaxed.problem, self.ground.frame.coefficients)
-
-    @cached_property
     def of_ground(self) -> Correlation:
-        ground, problem = self.ground, self.ground.relaxed.problem
+        ground, relaxed = self.ground, self.ground.relaxed
         if not ground.model.functional.has_pt2:
             return Correlation(0.0, 0.0)
-        if ground.is_closed:
-            own = self.semicanonical(problem, ground.frame.coefficients, self.ground_fock)
-        else:
-            own = self.semicanonical(problem, ground.relaxed.orbitals)
-        return self.of(own, ground.state)
+        return self.of(self.semicanonical(relaxed, self.fock(relaxed)), ground.state)
 
-    def fock(self, problem: Problem, orbitals: Array) -> Array:
-        """A state's spin-averaged Kohn-Sham matrix over its orbitals."""
-        model, same_class = self.ground.model, problem.classes[:, None] == problem.classes
-        grid = model.grid(self.fineness, problem.kept)
-        return same_class * model.fock(orbitals, problem.occupations, grid)
+    def fock(self, relaxed: RelaxedOrbitals) -> Array:
+        """A state's spin-averaged Kohn-Sham matrix, over the basis."""
+        model, problem, orbitals = self.ground.model, relaxed.problem, relaxed.orbitals
+        fock = model.fock(orbitals, problem.occupations, model.grid(self.fineness, problem.kept))
+        duals, same_class = model.overlap @ orbitals, problem.classes[:, None] == problem.classes
+        return duals @ (same_class * (orbitals.T @ fock @ orbitals)) @ duals.T
 
-    def semicanonical(
-        self, problem: Problem, orbitals: Array, fock: Array | None = None
-    ) -> Semicanonical:
-        fock = self.fock(problem, orbitals) if fock is None else fock
-        frozen = self.ground.model.overlap @ self.frozen
-        return Semicanonical.of(orbitals, fock, problem.classes, problem.occupations.active, frozen)
+    def semicanonical(self, relaxed: RelaxedOrbitals, fock: Array) -> Semicanonical:
+        problem, frozen = relaxed.problem, self.ground.model.overlap @ self.frozen
+        active = problem.occupations.active
+        return Semicanonical.of(relaxed.orbitals, fock, problem.classes, active, frozen)
 
     def of(self, own: Semicanonical, state: ActiveState) -> Correlation:
         """That of a state in its own orbitals."""
-        states = States(state.determinants, state.vector[:, None], singles=False)
-        summation, matrix = self.matrix(own, states, state.multiplicity, np.ones(1))
-        e2 = float(matrix.item() + summation.core_pairs(np.inf)[0][0, 0])
-        opposite, same = self.ground.model.functional.shares
-        scaled = opposite * e2
-        if same != opposite:
-            for row, weight in zip(*state.configurations, strict=True):
-                electrons = _electrons(own, row)
-                scaled += (same - opposite) * weight * same_spin(summation, electrons, DAMPING)
-        return Correlation(e2, scaled)
+        functional, (rows, weights) = self.ground.model.functional, state.configurations
+        (opposite, same), summation = functional.shares, self._summation(own, rows)
+        is_split, shifts = functional.pt2_coupling is not None, self._shifts(own)
+        damping, parts = DAMPING * bool(rows.size), []  # a closed ground state is plain MP2
+        for row in rows if is_split or same != opposite or not rows.size else ():
+            everywhere = np.zeros(len(own.energies))
+            everywhere[own.active] = shifts * (row == 1)
+            parts.append(
+                high_spin_determinant(summation, _electrons(own, row), everywhere, damping)
+            )
+        same_spin = float(weights @ [each.same_spin for each in parts]) if parts else 0.0
+        if is_split or not rows.size:
+            rest = weights @ [each.opposite_spin + each.polarisation for each in parts]
+            coupled = self._spin_coupling(summation, own, state, shifts)
+            scaled = opposite * rest + same * same_spin + functional.coupling_share * coupled
+            return Correlation(float(rest + same_spin + coupled), float(scaled))
+        mean = weights @ rows
+        zeroth = ZerothOrder(own.energies[None], mean[None], shifts[None] * (mean == 1), DAMPING)
+        e2 = self._matrix(summation, [state], zeroth).item()
+        e2 += float(summation.core_pairs(np.inf)[0][0, 0])
+        return Correlation(e2, opposite * e2 + (same - opposite) * same_spin)
 
-    def matrix(
-        self, own: Semicanonical, states: States, multiplicity: int, shares: Array
-    ) -> tuple[Summation, Array]:
-        """E2 between states of the active orbitals, without the pairs of closed orbitals.
+    def couplings(
+        self, mixture: Mixture, orbitals: Array, active: slice, focks: Sequence[Array], first: Array
+    ) -> Array:
+        """What second order adds to the matrix `first` among configurations in common orbitals.
 
-        The zeroth-order energy is that of a mixture of the states, with the weights `shares`.
+        Each has its own Kohn-Sham matrix for its gaps. On the diagonal, this takes out again what
+        the others gave to its own second order, since the matrix now holds them.
         """
-        model, used = self.ground.model, states.vectors.any(axis=1)
-        occupied = states.determinants.occupied[used]
-        states = States(Determinants(occupied), states.vectors[used], states.singles)
+        model, electrons = self.ground.model, mixture.electrons
+        mean, classes = (
+            np.tensordot(mixture.coefficients**2, focks, 1),
+            np.zeros(orbitals.shape[1], int),
+        )
+        own = Semicanonical.of(orbitals, mean, classes, active, model.overlap @ self.frozen)
+        levels = np.sum(own.orbitals * (np.array(focks) @ own.orbitals), axis=1)
+        zeroth = ZerothOrder(levels, electrons, self._shifts(own) * (electrons == 1), DAMPING)
+        summation = self._summation(own, electrons)
+        matrix = self._matrix(summation, mixture.states, zeroth, relaxed=True)
+        # Where one electron moves, the Kohn-Sham matrix has the functional's own correlation.
+        shares = np.where(mixture.moves > 1, model.functional.coupling_share, 0)
+        shares = np.where(mixture.moves == 1, model.functional.shares[0], shares)
+        costs = zeroth.cost(summation.spaces[0].orbitals, np.arange(len(mixture)), electrons)
+        counted = shares * (mixture.moves == 2) * first**2 / damp(-costs, DAMPING)
+        return shares * (matrix + matrix.T) / 2 - np.diag(counted.sum(axis=1))
+
+    def _spin_coupling(
+        self, summation: Summation, own: Semicanonical, state: ActiveState, shifts: Array
+    ) -> float:
+        """E2[Ψ] - sum_k w_k E2[D_k], where D_k stands for its whole multiplet."""
+        rows, weights = state.configurations
+        highest = [ActiveState.of(tuple(n.tolist()), int(np.sum(n == 1)) + 1) for n in rows]
+        if len(rows) == 1 and highest[0].multiplicity == state.multiplicity:
+            return 0.0
+        c, parts = state.split()
+
+        def matrix(states: Sequence[ActiveState]) -> Array:
+            electrons = np.array([each.electrons for each in states])
+            levels = np.tile(own.energies, (len(states), 1))
+            zeroth = ZerothOrder(levels, electrons, shifts * (electrons == 1), DAMPING)
+            return self._matrix(summation, states, zeroth, True, 2 + (len(rows) > 1))
+
+        return float(c @ matrix(parts) @ c - weights @ [matrix([each]).item() for each in highest])
+
+    def _shifts(self, own: Semicanonical) -> Array:
+        """Of the active orbitals, where they are singly occupied."""
+        model, active = self.ground.model, own.orbitals[:, own.active]
+        is_shifted = model.functional.level_shift and active.size
+        return model.self_exchange(active) / 2 if is_shifted else np.zeros(active.shape[1])
+
+    def _summation(self, own: Semicanonical, electrons: Indices) -> Summation:
+        """Outside the configurations electrons[k, active orbital]."""
         # The engine counts from a ground configuration. Any will do, so fill the first orbitals.
-        electrons = occupied.sum(axis=1)
         start = np.clip(electrons[0].sum() - 2 * np.arange(electrons.shape[1]), 0, 2)
+        model, shells = self.ground.model, range(own.active.start, own.active.stop)
         reference = BareReference(model, _one_shell_each(own, start))
-        shells = range(own.active.start, own.active.stop)
         changes = [tuple(zip(shells, (row - start).tolist(), strict=True)) for row in electrons]
-        space = ActiveSpace(reference, dict.fromkeys(changes))
-        summation = Summation(Scope(reference, own.free, free_memory(model.max_memory)), [space])
-        if not shells:
-            return summation, np.zeros((1, 1))
-        energy = [ks_energy(reference, each) for each in changes] @ states.vectors**2 @ shares
-        return summation, open_shell_matrix(summation, space, states, multiplicity, energy, DAMPING)
+        scope = Scope(reference, own.free, free_memory(model.max_memory))
+        return Summation(scope, [ActiveSpace(reference, changes)])
+
+    @staticmethod
+    def _matrix(
+        summation: Summation,
+        states: Sequence[ActiveState],
+        zeroth: ZerothOrder,
+        relaxed: bool = False,
+        most_inactive: int = 3,
+    ) -> Array:
+        space, multiplicity = summation.spaces[0], states[0].multiplicity
+        return open_shell_matrix(
+            summation, space, side_by_side(states), multiplicity, zeroth, relaxed, most_inactive
+        )
 
 
 def _electrons(own: Semicanonical, active: Indices) -> Indices:
