@@ -92,7 +92,7 @@ class EKS(SelfConsistent):
 
     def _compute_ensemble(self) -> Findings:
         search, given = self._searched(), np.squeeze(self.weights)
-        solver = preparation.solver_of(self, search)
+        solver = replace(preparation.solver_of(self, search), initial=None)
         catalogue, labels = search.catalogue, self.states
         if labels is None:
             count = len(given) - 1 if given.ndim else self.nstates

@@ -140,10 +140,6 @@ class Calculation(Configurable):
         kind = OpenShellReference if checks.has_two_spins(mf) else MeanFieldReference
         return kind(mf, self.with_df, settings=self)
 
-    def _marked_atom(self) -> int | None:
-        """An atom that the method sets apart from its like, which lowers the symmetry."""
-        return None
-
     def _forget(self) -> None:
         """Drop what depends on the reference or on the options."""
 

@@ -1,14 +1,17 @@
 """Nuclear gradients of `EKS`, as PySCF's geometry optimisers expect them."""
 
+from itertools import product
 from typing import Any
 
+import numpy as np
 from pyscf import lib
 from pyscf.grad.rhf import GradientsBase
 
 from pyscf_edft.base.selection import state_number
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.relaxed.guess.search import Track
 from pyscf_edft.relaxed.properties import forces
+
+_STEP = 5e-3  # bohr
 
 
 class Gradients(GradientsBase):
@@ -38,12 +41,32 @@ class Gradients(GradientsBase):
             self.base.run()
         solver, states = self.base.solver, [None, *self.base.excited_states]
         forces.require_differentiable(solver.ground.model)
-        whole = forces.nuclear_gradient(solver, states[state_number(self.state, self.base.labels)])
+        number = state_number(self.state, self.base.labels)
+        if forces.is_analytic(solver, states[number]):
+            whole = forces.nuclear_gradient(solver, states[number])
+        else:
+            whole = self._by_differences(number)
         self.de = whole if self.atmlst is None else whole[self.atmlst]
         self._finalize()
         return self.de
 
     grad = kernel
+
+    def _by_differences(self, state: int) -> Array:
+        mol, scanner = self.base.mol, GradientScanner(self.base, state)
+        self.base.warn(
+            f"state {state} has several configurations, so its gradient is a finite difference of "
+            f"{6 * mol.natm} energies"
+        )
+        scanner.base.set(verbose=0, chkfile=None, conv_tol=min(self.base.conv_tol, 1e-10))
+        scanner.energy(mol)
+        gradient = np.zeros((mol.natm, 3))
+        for place, sign in product(np.ndindex(gradient.shape), (1, -1)):
+            positions = mol.atom_coords()
+            positions[place] += sign * _STEP
+            moved = mol.set_geom_(positions, unit="bohr", symmetry=False, inplace=False)
+            gradient[place] += sign * scanner.energy(moved) / (2 * _STEP)
+        return gradient
 
     def as_scanner(self, state: int | None = None) -> Any:
         """Follow one state from geometry to geometry, as PySCF's optimisers need.
@@ -62,8 +85,6 @@ class Gradients(GradientsBase):
 class GradientScanner(lib.GradScanner, Gradients):
     """`base` computes only the state that is followed, which is then its state 1."""
 
-    _keys = {"track"}
-
     def __init__(self, method: Any, state: int) -> None:
         if method.result is None:
             method = method.as_scanner()
@@ -72,8 +93,7 @@ class GradientScanner(lib.GradScanner, Gradients):
         Gradients.__init__(self, method.as_scanner().copy())
         # Even for the ground state's gradient, the method computes one excited state.
         self.state, followed = min(number, 1), max(number, 1)
-        self.base.states = [method.labels[followed - 1]]
-        self.track = Track.of(method.solver.ground, method.excited_states[followed - 1].guess)
+        self.base.follow(method, [followed])
 
     @property
     def e_tot(self) -> float:
@@ -83,11 +103,10 @@ class GradientScanner(lib.GradScanner, Gradients):
     def converged(self) -> bool:
         return bool(self.base._scf.converged and (self.base.converged or not self.state))
 
+    def energy(self, mol_or_geometry: Any) -> float:
+        self.base(mol_or_geometry)
+        self.mol = self.base.mol
+        return self.e_tot
+
     def __call__(self, mol_or_geometry: Any) -> tuple[float, Array]:
-        base = self.base
-        if self.track is not None:
-            base.set(states=None, track=self.track)
-        base(mol_or_geometry)
-        self.mol = base.mol
-        self.track = self.track and Track.of(base.solver.ground, base.excited_states[0].guess)
-        return self.e_tot, self.kernel()
+        return self.energy(mol_or_geometry), self.kernel()

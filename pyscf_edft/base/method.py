@@ -30,6 +30,7 @@ from pyscf_edft.engine.catalogue import Catalogue, checked_count
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.io.report import Report
 from pyscf_edft.io.storage import PathLike
+from pyscf_edft.molecule.following import Marked
 
 Self = TypeVar("Self", bound="Method")
 
@@ -252,6 +253,20 @@ class Method(Calculation):
         super().__setstate__(state)
         if "result" not in state:
             self._upgrade(state)
+
+    def _mark(self, labels: Sequence[str]) -> Any:
+        """What a scanner keeps of these states, to find them again at the next geometry."""
+        return Marked.of(self.catalogue, labels)
+
+    def _run_after(self, marks: Any) -> Any:
+        """Run for the successors of the marked states, if there are any, and mark those."""
+        if marks is not None and marks.group != self.point_group:
+            self.states = marks.labels_in(self.catalogue)
+            lib.logger.note(
+                self, "in %s the states are %s", self.point_group, ", ".join(self.states)
+            )
+        self.run()
+        return None if self.states is None else self._mark(self.labels)
 
     def _own_column(self) -> str:
         raise NotImplementedError

@@ -46,12 +46,18 @@ def search_of(method: Any, mf: Any) -> Search:
     if not ground.relaxed.converged:
         method.warn("the ground state has not converged; raise `max_cycle`", "max_cycle")
     with_df = ground.model.source.with_df or df.DF(frame.mol, fitting_basis(frame.mol))
-    return Search(ground, catalogue, with_df, needs_hole=core is not None)
+    return Search(ground, catalogue, with_df, core is not None, method.mix)
 
 
 def solver_of(method: Any, search: Search) -> Solver:
     pt2 = SecondOrder(search.ground, _frozen_in_pt2(method, search.catalogue, search.ground))
-    return Solver(search.ground, Convergence(method.conv_tol, method.max_cycle), pt2, method.mix)
+    return Solver(
+        search.ground,
+        Convergence(method.conv_tol, method.max_cycle),
+        pt2,
+        method.mix,
+        search.initial,
+    )
 
 
 def restart_of(method: Any, solver: Solver, options: dict[str, Any]) -> Restart:
@@ -94,7 +100,7 @@ def _frozen_in_pt2(method: Any, catalogue: Catalogue, ground: GroundState) -> Ar
     frozen = ~selection.free_shells(reference, method.frozen)[reference.shell_of]
     if method.core is None and method.frozen is None:
         frozen[: min(elements.chemcore(reference.mol), ground.pairs - ground.is_closed)] = True
-        named = selection.named(catalogue, method.states) if method.states is not None else []
+        named = selection.named(catalogue, method.states, True) if method.states is not None else []
         if any(frozen[each.orbitals].any() for each in named):
             frozen[:] = False
     return ground.frame.coefficients[:, frozen & ground.model.functional.has_pt2]

@@ -43,7 +43,9 @@ def wanted(catalogue: Catalogue, singlet: bool | None, wfnsym: Any) -> Callable[
     )
 
 
-def named(catalogue: Catalogue, states: Sequence[str]) -> list[Multiplet]:
+def named(
+    catalogue: Catalogue, states: Sequence[str], with_ground: bool = False
+) -> list[Multiplet]:
     """The excited multiplets with these labels, in the same order."""
     labels = [states] if isinstance(states, str) else states
     if not np.iterable(labels) or len(labels) == 0:
@@ -51,7 +53,7 @@ def named(catalogue: Catalogue, states: Sequence[str]) -> list[Multiplet]:
         raise InputError(f"states must be a list of labels, such as [{example!r}]")
     multiplets = catalogue.named(labels)
     for label, multiplet in zip(labels, multiplets, strict=True):
-        if multiplet.key == catalogue.ground.key:
+        if multiplet.key == catalogue.ground.key and not with_ground:
             raise InputError(f"{label!r} is the ground state; list excited states only")
     return multiplets
 

@@ -1,5 +1,6 @@
 """What the self-consistent methods share: their options, and PySCF's way to run them."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -14,7 +15,8 @@ from pyscf_edft.core.result import Findings, Flags, thawed
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.state_densities import Densities
 from pyscf_edft.relaxed.energy.functionals import Functional
-from pyscf_edft.relaxed.guess.search import Search, Track
+from pyscf_edft.relaxed.guess.search import Search
+from pyscf_edft.relaxed.guess.tracking import Track, successors
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 from pyscf_edft.relaxed.properties.densities import densities
 from pyscf_edft.relaxed.properties.findings import findings_of
@@ -35,9 +37,8 @@ class SelfConsistent(Properties):
     """A method whose states have orbitals of their own. It gives `functional`."""
 
     _takes_unrestricted = True
-    _keys = {"track"}
     _search: Search | None = None
-    track: Track | None = None  # a state of a nearby geometry, whose successor alone is computed
+    _tracks: list[Track] | None = None  # states of a nearby geometry, whose successors are computed
 
     xi: float | None = option(
         None,
@@ -121,8 +122,20 @@ class SelfConsistent(Properties):
         dropped = ("_search", "_solver", "_states", "_initial", "executor")
         return super().__getstate__() | dict.fromkeys(dropped)
 
-    def _marked_atom(self) -> int | None:
-        return self.core
+    def _mark(self, labels: Sequence[str]) -> list[Track]:
+        search = self._searched()
+        guesses = search.named(selection.named(search.catalogue, labels))
+        return [Track.of(search.ground, each) for each in guesses]
+
+    def _run_after(self, marks: Any) -> Any:
+        self._tracks = marks
+        try:
+            self.run()
+            if self.states is None or marks is not None:
+                return self._tracks
+            return [Track.of(self.solver.ground, each.guess) for each in self.excited_states]
+        finally:
+            self._tracks = None
 
     def _forget(self) -> None:
         super()._forget()
@@ -134,23 +147,29 @@ class SelfConsistent(Properties):
 
     def _compute(self) -> Findings:
         search = self._searched()
+        if self._tracks:
+            guesses, self._tracks = successors(self._tracks, search)
+            self.states = [search.ground.label(each) for each in guesses]
         solver = preparation.solver_of(self, search)
         restart = preparation.restart_of(self, solver, self._saved_options())
         scheduler = Scheduler(solver, restart, lib.logger.new_logger(self), self.executor)
-        if self.track is not None:
-            states = scheduler.these([self.track.successor(search)])
+        if self._tracks:
+            states = scheduler.these(guesses)
         elif self.states is None:
             states = scheduler.lowest(search.ascending(self._wanted(), self.nstates), self.nstates)
         else:
             states = scheduler.these(search.named(selection.named(search.catalogue, self.states)))
-        return self._adopt(solver, solver.ground.wave_function, states)
+        return self._adopt(solver, solver.ground_function, states)
 
     def _adopt(self, solver: Solver, initial: WaveFunction, states: list[ExcitedState]) -> Findings:
         self._solver, self._initial, self._states = solver, initial, states
         for state in states:
             if state.trouble:
                 self.warn(f"do not trust {state.label}: " + state.trouble)
-        return findings_of(Limits(solver, self.catalogue), initial, states)
+        limits = Limits(solver, self.catalogue)
+        if limits.ground_is_mixed:
+            self.warn("the ground state is not one configuration, so energies can be off by 0.5 eV")
+        return findings_of(limits, initial, states)
 
     def _densities(self, state: int) -> Densities:
         return densities(self._solver.ground, self._initial, [None, *self._states][state])

@@ -94,6 +94,21 @@ class Determinants:
     def packed(self) -> Indices:
         return bits.pack(self.occupied.reshape(len(self), 2 * self.norb))
 
+    @cached_property
+    def configurations(self) -> tuple[Indices, Indices]:
+        """The distinct occupations [configuration, orbital], and which each determinant has."""
+        distinct, which = np.unique(self.occupied.sum(axis=1), axis=0, return_inverse=True)
+        return distinct, which.ravel()
+
+    def strings(self, spin: int, closed: int = 0) -> tuple[Indices, Indices]:
+        """The distinct lists of one spin's occupied orbitals, and which each determinant has.
+
+        They start with `closed` further orbitals, which come before this set's own.
+        """
+        first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
+        occupied = np.pad(self.occupied[first, spin], ((0, 0), (closed, 0)), constant_values=True)
+        return np.nonzero(occupied)[1].reshape(len(first), -1), which
+
     def find(self, packed: Indices) -> Indices:
         """The position in this set of each of some determinants, or -1."""
         first, which = bits.distinct(np.vstack([self.packed, packed]))
@@ -120,8 +135,7 @@ class Determinants:
         """What rotations[n] of the orbitals do to this set, which must share one M_S."""
         result = np.ones((len(rotations), len(self), len(self)))
         for spin in range(2):
-            first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
-            strings = np.nonzero(self.occupied[first, spin])[1].reshape(len(first), -1)
+            strings, which = self.strings(spin)
             minors = rotations[:, strings[:, None, :, None], strings[None, :, None, :]]
             result *= np.linalg.det(minors)[:, which][:, :, which]
         return result

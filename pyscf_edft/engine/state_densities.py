@@ -58,14 +58,3 @@ def two_particle(determinants: Determinants, vectors: Array) -> Array:
     r, s = table.pairs[pair].T
     np.add.at(matrix, (p, r, q, s), table.sign[kept] * overlaps)
     return matrix
-
-
-def two_body(determinants: Determinants, eri: Array) -> Array:
-    """The matrix of V_ee among these determinants, from the (p r|q s) of their orbitals."""
-    table, size = replacements(determinants, holes=0, particles=0), len(determinants)
-    integrals = np.zeros(table.n_terms)
-    terms = eri.transpose(1, 3, 0, 2)[table.pairs[:, 0], table.pairs[:, 1]].ravel()
-    integrals[: len(terms)] = terms
-    row = determinants.find(table.targets)[table.target]
-    elements = (table.sign * integrals[table.term])[row >= 0]
-    return np.bincount((row * size + table.source)[row >= 0], elements, size**2).reshape(size, size)

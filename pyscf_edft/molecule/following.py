@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -26,7 +25,6 @@ _LEAST_OVERLAP = 0.2
 class Marked:
     """Orbitals are kept in Löwdin's basis, in which they change little as the atoms move."""
 
-    states: Any  # the option that named them
     group: str
     multiplets: list[Multiplet]
     orbitals: Array
@@ -34,13 +32,11 @@ class Marked:
     full: Indices  # the orbitals of the full shells
 
     @classmethod
-    def of(cls, catalogue: Catalogue, labels: Sequence[str], states: Any = None) -> Marked:
+    def of(cls, catalogue: Catalogue, labels: Sequence[str]) -> Marked:
         reference: Any = catalogue.reference
         orbitals = sqrtm(reference.mol.intor_symmetric("int1e_ovlp")).real @ reference.mo_coeff
         full, named = reference.orbitals(reference.full_shells), catalogue.named(labels)
-        return cls(
-            copy.copy(states), reference.group.name, named, orbitals, reference.shell_of, full
-        )
+        return cls(reference.group.name, named, orbitals, reference.shell_of, full)
 
     def labels_in(self, catalogue: Catalogue) -> list[str]:
         """The states of another geometry that overlap most with these, in the same order."""

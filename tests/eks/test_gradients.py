@@ -73,12 +73,22 @@ def test_what_has_no_gradient_says_so():
         with pytest.raises(NotImplementedError, match="EKS"):
             method.nuc_grad_method()
     eks = mf.EKS().run(states=["1Sigma_u- (1pi_u -> 1pi_g)"])
-    with pytest.raises(InputError, match="several configurations.*`mix`"):
-        eks.nuc_grad_method().kernel(state=1)
     with pytest.raises(InputError, match="no state 2"):
         eks.nuc_grad_method().kernel(state=2)
     with pytest.raises(InputError, match="a solvent"):
         mf.PCM().run().EKS().run(nstates=1).nuc_grad_method().kernel()
+
+
+def test_a_state_of_several_configurations_gets_a_finite_difference():
+    def oxygen(length):
+        mf = molecule(f"O 0 0 0; O 0 0 {length}", "sto-3g", spin=2, unit="bohr").RHF().run()
+        return mf.EKS(conv_tol=1e-11).run(states=["1Sigma_g+ (ground)"])
+
+    eks = oxygen(2.3)
+    slope = (oxygen(2.301).e_tot - oxygen(2.299).e_tot).item() / 0.002
+    expected = np.array([[0, 0, -slope], [0, 0, slope]])
+    assert eks.nuc_grad_method().kernel(state=1) == pytest.approx(expected, abs=1e-4)
+    assert "finite difference of 12 energies" in eks.warnings[-1]
 
 
 def test_orbitals_that_do_not_converge_again_give_no_gradient(monkeypatch):

@@ -40,7 +40,7 @@ def test_a_worker_that_dies_costs_only_its_state(monkeypatch):
     right = mf.EKS().run(states=LABELS).e
 
     def poisoned(self, guesses, hold=False):
-        object.__setattr__(guesses[0], "start", Lethal())
+        object.__setattr__(guesses[0], "amplitudes", Lethal())
         return run(self, guesses, hold)
 
     monkeypatch.setattr(jobs.Jobs, "run", poisoned)

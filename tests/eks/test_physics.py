@@ -5,6 +5,7 @@ import pytest
 from pyscf.data.nist import BOHR, HARTREE2EV
 from scipy.spatial.transform import Rotation
 
+import pyscf_edft  # noqa: F401
 from tests.molecule.systems import GEOMETRIES, molecule, run, solved, terms
 
 WATER = GEOMETRIES["water"]

@@ -114,11 +114,13 @@ def test_two_coupled_configurations(multiplicity):
     duals = oracle.mol.intor("int1e_ovlp") @ oracle.orbitals
     mixture = Mixture(np.eye(7)[:, 1:5], np.array([2, 2, 0, 0]), states, np.array([0.8, 0.6]))
     focks, first = [duals * each @ duals.T for each in levels], 0.05 * (1 - np.eye(2))
-    found = oracle.pt2.couplings(mixture, oracle.orbitals, slice(1, 5), focks, first)
+    found, taken_out = oracle.pt2.couplings(mixture, oracle.orbitals, slice(1, 5), focks, first)
 
     matrix = oracle.between(states, 1, levels)
     n = np.array([[2, *each.electrons, 0, 0] for each in states])
-    counted = [0.05**2 / oracle.gaps(n[[1 - k], None], n[k], levels[k]).item() for k in range(2)]
-    expected = (matrix + matrix.T) / 2 * (1 - np.eye(2)) - np.diag(counted)
+    own = np.array([oracle.gaps(n[[1 - k], None], n[k], levels[k]).item() for k in range(2)])
+    counted = 0.05**2 * (SHARES["pt2_os"] / own + (1 - EXCHANGE) / own.min())
+    expected = SHARES["pt2_coupling"] * (matrix + matrix.T) / 2 * (1 - np.eye(2))
+    assert taken_out.sum(axis=1) == pytest.approx(counted, abs=1e-10)
     assert abs(expected[0, 1]) > 1e-4
-    assert found == pytest.approx(SHARES["pt2_coupling"] * expected, abs=1e-10)
+    assert found == pytest.approx(expected, abs=1e-10)

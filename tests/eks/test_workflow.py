@@ -154,7 +154,7 @@ def test_two_states_that_are_one_are_noticed(water, monkeypatch):
 
     def same_start(self, multiplets):
         first, second = named(self, multiplets)
-        return [first, replace(second, start=first.start)]
+        return [first, replace(second, amplitudes=first.amplitudes)]
 
     monkeypatch.setattr(search.Search, "named", same_start)
     eks = water.EKS().run(states=["1B1 (1b1 -> 4a1)", "1B1 (1b1 -> 5a1)"])

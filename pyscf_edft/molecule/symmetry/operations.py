@@ -47,7 +47,7 @@ def orbital_overlaps(mol: gto.Mole, symmetry: PointSymmetry, coefficients: Array
     for index, operation in enumerate(symmetry.operations):
         turned = moved(mol, nuclei.positions @ operation.T + nuclei.centre)
         overlap = coefficients.T @ gto.intor_cross("int1e_ovlp", mol, turned)
-        result[index] = overlap @ _turned_in_place(mol, operation, coefficients)
+        result[index] = overlap @ turned_in_place(mol, operation, coefficients)
     return result
 
 
@@ -59,15 +59,17 @@ def moved(mol: gto.Mole, positions: Array) -> gto.Mole:
     return other
 
 
-def _turned_in_place(mol: gto.Mole, operation: Array, coefficients: Array) -> Array:
+def turned_in_place(mol: gto.Mole, operation: Array, coefficients: Array) -> Array:
     """The coefficients after each basis function has been turned about its own centre."""
     momenta = np.repeat(mol._bas[:, gto.ANG_OF], np.diff(mol.ao_loc))
     result = np.empty_like(coefficients)
     for l in np.unique(momenta).tolist():
         points, fit = _samples(l, mol.cart)
         matrix = fit @ angular_functions(l, mol.cart, points @ operation)
-        rows = coefficients[momenta == l].reshape(-1, len(matrix), coefficients.shape[1])
-        result[momenta == l] = (matrix @ rows).reshape(-1, coefficients.shape[1])
+        rows = coefficients[momenta == l].reshape(
+            np.sum(momenta == l) // len(matrix), len(matrix), -1
+        )
+        result[momenta == l] = np.vstack(matrix @ rows)
     return result
 
 

@@ -7,10 +7,14 @@ Only orbitals of one class mix, and a grid needs only the points that the operat
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from pyscf import gto
+from scipy.linalg import expm
 
 from pyscf_edft.core.arrays import Array, Indices
+from pyscf_edft.core.groups import RotationGroup
 from pyscf_edft.molecule.quadrature import copies
 from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
@@ -28,8 +32,10 @@ class AbelianSymmetry:
     classes: Indices  # of the ground state's orbitals
 
     @classmethod
-    def of(cls, orbitals: AdaptedOrbitals) -> AbelianSymmetry:
+    def of(cls, orbitals: AdaptedOrbitals, mol: gto.Mole) -> AbelianSymmetry:
         symmetry = orbitals.symmetry
+        if isinstance(orbitals.group, RotationGroup):
+            return cls._of_atom(orbitals, mol.atom_coord(0))
         if symmetry is None:
             return cls(np.eye(3)[None], np.zeros(3), np.zeros(len(orbitals.energies), int))
         exact = [
@@ -40,6 +46,15 @@ class AbelianSymmetry:
         signs = np.hstack([each[exact].diagonal(0, 1, 2) for each in orbitals.representations])
         classes = 2 ** np.arange(len(exact)) @ (signs < 0)
         return cls(symmetry.operations[exact], symmetry.nuclei.centre, classes)
+
+    @classmethod
+    def _of_atom(cls, orbitals: AdaptedOrbitals, centre: Array) -> AbelianSymmetry:
+        """Its orbitals are real spherical harmonics, which the mirrors of the axes keep."""
+        reversed_axes = np.array([*product((False, True), repeat=3)])
+        mirrors = np.hstack([atomic_mirrors(r).diagonal(0, 1, 2) for r in orbitals.representations])
+        odd = reversed_axes.astype(int) @ (mirrors < 0) % 2
+        operations = np.array([np.diag(1.0 - 2 * each) for each in reversed_axes])
+        return cls(operations, centre, 2 ** np.arange(8) @ odd)
 
     @property
     def everything(self) -> int:
@@ -64,6 +79,11 @@ class AbelianSymmetry:
             count = np.ones(len(points))
         used = abs(count * weights) > _NO_WEIGHT
         return points[used], (count * weights)[used]
+
+
+def atomic_mirrors(operators: Array) -> Array:
+    """Those that reverse x, y and z, from the operators of `RotationGroup`."""
+    return np.array([expm(np.pi * each) for each in operators[:3]]) @ operators[3]
 
 
 def eigh_by_class(matrix: Array, classes: Indices) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ class Model:
         self.mol, self.max_memory, self.symmetry = (
             source.mol,
             max_memory,
-            AbelianSymmetry.of(orbitals),
+            AbelianSymmetry.of(orbitals, source.mol),
         )
         self.hcore, self.overlap = np.asarray(mf.get_hcore()), np.asarray(mf.get_ovlp())
         self.constant = float(mf.energy_nuc() + (ks.get_dispersion() if ks.do_disp() else 0))

@@ -50,6 +50,25 @@ class ActiveState:
         """The occupations of a state of one configuration."""
         return self.determinants.occupied[0].sum(axis=0)
 
+    @property
+    def is_singlet_pair(self) -> bool:
+        """Whether it is the open-shell singlet of two orbitals."""
+        return self.multiplicity == 1 and self.configurations[0].tolist() == [[1, 1]]
+
+    def rotated(self, turns: Array) -> Array:
+        """Its vector in the orbitals that each of turns[x, old, new] leads to."""
+        (alpha, a), (beta, b) = self._strings
+        table = np.zeros((len(alpha), len(beta)))
+        table[a, b] = self.vector
+        left = right = np.linalg.det(turns[:, alpha[:, None, :, None], alpha[:, None]])
+        if not np.array_equal(alpha, beta):
+            right = np.linalg.det(turns[:, beta[:, None, :, None], beta[:, None]])
+        return (left.swapaxes(1, 2) @ table @ right)[:, a, b]
+
+    @cached_property
+    def _strings(self) -> list[tuple[Indices, Indices]]:
+        return [self.determinants.strings(spin) for spin in range(2)]
+
     def split(self) -> tuple[Array, list[ActiveState]]:
         """The coefficient and the state of each of its `configurations`."""
         electrons, weights = self.configurations
@@ -70,9 +89,8 @@ class ActiveState:
     @cached_property
     def configurations(self) -> tuple[Array, Array]:
         """The occupations [configuration, orbital] that occur, and their weights."""
-        electrons = self.determinants.occupied.sum(axis=1)
-        distinct, which = np.unique(electrons, axis=0, return_inverse=True)
-        weights = np.bincount(which.ravel(), self.vector**2)
+        distinct, which = self.determinants.configurations
+        weights = np.bincount(which, self.vector**2)
         return distinct[weights > _NEGLIGIBLE], weights[weights > _NEGLIGIBLE]
 
 

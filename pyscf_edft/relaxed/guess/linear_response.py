@@ -19,11 +19,11 @@ from pyscf_edft.core.configurations import moved
 from pyscf_edft.core.groups import Irrep
 from pyscf_edft.core.memory import free_memory, require_memory
 from pyscf_edft.molecule.integrals import transform
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.guess.pair_symmetry import PairSymmetry
 from pyscf_edft.relaxed.orbitals.ground import GUESS_EXCHANGE, GroundState, guess_grid
 
-_TOGETHER = 40  # roots that share out labels; a fixed number, so that no label depends on `nstates`
+TOGETHER = 40  # roots that share out labels; a fixed number, so that no label depends on `nstates`
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +122,8 @@ def singles(response: LinearResponse, multiplicity: int, irrep: Irrep) -> Iterat
     ground, roots = response.ground, response.roots(multiplicity, irrep)
     slots, count = _labels(response.symmetry, irrep), ground.pairs
     holes, particles = ground.to_named[:count, :count], ground.to_named[count:, count:]
-    for start in range(0, len(roots.energies), _TOGETHER):
-        amplitudes = response.amplitudes(roots.vectors[:, start : start + _TOGETHER])
+    for start in range(0, len(roots.energies), TOGETHER):
+        amplitudes = response.amplitudes(roots.vectors[:, start : start + TOGETHER])
         weights = shell_weights(ground, holes @ amplitudes @ particles.T)
         chosen = linear_sum_assignment(weights[:, slots[:, 0], slots[:, 1]], maximize=True)[1]
         for n, (hole, particle, copy) in enumerate(slots[chosen].tolist()):

@@ -1,41 +1,23 @@
-"""The engine's multiplets as guesses: double excitations, and every state of an open shell."""
+"""The engine's multiplets as they are: the ground state's, and any that is not to mix."""
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import count
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.configurations import Configuration, is_possible, moved
-from pyscf_edft.core.groups import Irrep
-from pyscf_edft.core.notation import Term
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
 from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.optimiser import Convergence, relax
 from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
-
-_SPLITTING = 0.15  # Hartree: a multiplet may lie so far below its configuration's mean
-
-
-@dataclass(frozen=True, eq=False)
-class Guess:
-    """A state to be computed. It is a `Term`, so it has a label."""
-
-    configuration: Configuration
-    multiplicity: int
-    irrep: Irrep
-    copy: int
-    estimate: float  # of its excitation energy
-    start: Array  # a single's amplitudes [occupied, empty], or else `state`'s active orbitals
-    state: ActiveState | None = None
 
 
 def partners_of(catalogue: Catalogue, frame: AdaptedOrbitals, multiplet: Multiplet) -> Array:
@@ -62,9 +44,14 @@ def guess_of(
         for vector in partners_of(catalogue, frame, multiplet).T
     ]
     state = min(partners, key=lambda each: len(each.configurations[1]))
-    start = np.eye(len(frame.energies))[:, multiplet.orbitals]
     term = multiplet.configuration, multiplet.multiplicity, multiplet.irrep, multiplet.copy
-    return Guess(*term, estimate, start, state)
+    return Guess(*term, estimate, state=state, orbitals=multiplet.orbitals)
+
+
+def start_of(ground: GroundState, multiplet: Guess) -> Start:
+    """For a guess from `guess_of`, all of whose configurations then share their orbitals."""
+    active = np.eye(len(ground.guess_fock))[:, multiplet.orbitals]
+    return Start(multiplet.state or ground.state, active)
 
 
 def with_ground_term(
@@ -73,68 +60,14 @@ def with_ground_term(
     """An open shell's ground state is one partner of its lowest term, relaxed like any other."""
     if not len(catalogue.reference.open_shells):
         return even
-    term = guess_of(catalogue, even.frame, catalogue.ground, 0.0)
-    ground = replace(even, state=term.state or even.state)
-    problem = problem_for(ground, Start(ground.state, term.start))
+    start = start_of(even, guess_of(catalogue, even.frame, catalogue.ground, 0.0))
+    ground = replace(even, state=start.state)
+    problem = problem_for(ground, start)
     relaxed = relax(ground.model, problem, convergence, then=convergence.conv_tol / 100)
     return replace(ground, relaxed=relaxed)
 
 
-def in_order(
-    groups: Iterable[tuple[float, Callable[[], Iterable[Guess]]]], wanted: Callable[[Term], bool]
-) -> Iterator[Guess]:
-    """The wanted guesses by estimate, each once, from groups that come by ascending floor.
-
-    A group is built only when nothing that is waiting lies below its floor.
-    """
-    waiting: list[tuple[float, int, Guess]] = []
-    serial, seen = count(), set()
-    for floor, build in groups:
-        while waiting and waiting[0][0] <= floor:
-            yield heapq.heappop(waiting)[2]
-        for each in build():
-            key = each.configuration, each.multiplicity, each.irrep, each.copy
-            if wanted(each) and key not in seen:
-                seen.add(key)
-                heapq.heappush(waiting, (each.estimate, next(serial), each))
-    yield from (each for _, _, each in sorted(waiting))
-
-
-def of_open_shell(
-    catalogue: Catalogue,
-    frame: AdaptedOrbitals,
-    wanted: Callable[[Term], bool],
-    hole: int | None = None,
-) -> Iterator[Guess]:
-    """An estimate is the LDA's gap, and the multiplet's place within its configuration.
-
-    With `hole`, every state has one in that shell.
-    """
-
-    def place(multiplet: Multiplet) -> float:
-        others = catalogue.of(multiplet.configuration)
-        mean = np.average(
-            [each.hx for each in others], weights=[each.degeneracy for each in others]
-        )
-        return multiplet.hx - float(mean)
-
-    def build(configuration: Configuration) -> Iterator[Guess]:
-        catalogue.prepare([configuration])
-        for each in catalogue.of(configuration):
-            if each.key != catalogue.ground.key and wanted(each):
-                yield guess_of(
-                    catalogue, frame, each, each.ks + place(each) - place(catalogue.ground)
-                )
-
-    groups = (
-        (gap - _SPLITTING, partial(build, each))
-        for gap, each in _by_gap(catalogue)
-        if hole is None or (hole, -1) in each
-    )
-    return in_order(groups, wanted)
-
-
-def _by_gap(catalogue: Catalogue) -> Iterator[tuple[float, Configuration]]:
+def by_gap(catalogue: Catalogue) -> Iterator[tuple[float, Configuration]]:
     """The ground configuration and all that one or two moves make of it, the lowest first."""
     reference, free = catalogue.reference, catalogue.free
     electrons, energies = reference.shell_electrons, reference.shell_energies

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
-from pyscf_edft.core.groups import Irrep
+from pyscf_edft.core.groups import Irrep, ManyElectronBasis, RotationGroup, Splitting
 from pyscf_edft.molecule.symmetry.characters import diagonal_operations
 from pyscf_edft.molecule.symmetry.orbitals import AdaptedOrbitals
+from pyscf_edft.relaxed.energy.abelian_symmetry import atomic_mirrors
 
 _SAME_PARTNER = 1e-6
 
@@ -32,8 +33,7 @@ class PairSpace:
 
 class PairSymmetry:
     def __init__(self, orbitals: AdaptedOrbitals) -> None:
-        self.orbitals, symmetry = orbitals, orbitals.symmetry
-        self._mirrors = diagonal_operations(symmetry.standard_operations) if symmetry else []
+        self.orbitals = orbitals
         self._kinds = [each.round(6).tobytes() for each in orbitals.representations]
         self._known: dict[tuple[bytes, bytes], dict[Irrep, tuple[Array, int]]] = {}
 
@@ -75,21 +75,37 @@ class PairSymmetry:
         size = first.shape[1]
         operators = np.zeros((len(first), size + second.shape[1], size + second.shape[1]))
         operators[:, :size, :size], operators[:, size:, size:] = first, second
-        space = PairSpace(size)
-        splitting = self.orbitals.group.split(space, operators)
-        probe = 1e-3 * splitting.probe
-        if self._mirrors:
-            mirrors = space.transformed(operators[self._mirrors])
-            probe = (mirrors @ probe @ mirrors).mean(axis=0)
-            probe -= np.tensordot(2.0 ** np.arange(len(mirrors)), mirrors, 1)
+        splitting, probe = probed(self.orbitals, PairSpace(size), operators)
         found = {}
         for irrep, projector in splitting.projectors.items():
             shares, basis = np.linalg.eigh(projector)
             basis = basis[:, shares > 0.5]
-            values, vectors = np.linalg.eigh(basis.T @ probe @ basis)
-            partner = basis @ vectors[:, values < values[0] + _SAME_PARTNER]
-            found[irrep] = partner * (abs(partner) > 1e-9), basis.shape[1] // irrep.dimension
+            found[irrep] = first_partner(basis, probe), basis.shape[1] // irrep.dimension
         return found
+
+
+def probed(
+    orbitals: AdaptedOrbitals, space: ManyElectronBasis, operators: Array
+) -> tuple[Splitting, Array]:
+    """A space's irreps, and an operator whose lowest state in any multiplet is the same partner."""
+    splitting = orbitals.group.split(space, operators)
+    probe = 1e-3 * splitting.probe
+    if orbitals.symmetry is not None:
+        diagonal = diagonal_operations(orbitals.symmetry.standard_operations)
+        mirrors = space.transformed(operators[diagonal])
+        probe = (mirrors @ probe @ mirrors).mean(axis=0)
+        probe -= np.tensordot(2.0 ** np.arange(len(mirrors)), mirrors, 1)
+    elif isinstance(orbitals.group, RotationGroup):  # xy has fewer configurations than z²
+        mirrors = space.transformed(atomic_mirrors(operators))
+        probe += np.tensordot([4.0, 2.0, 1.0], mirrors, 1)
+    return splitting, probe
+
+
+def first_partner(basis: Array, probe: Array) -> Array:
+    """Those vectors of `basis`, which spans whole multiplets, that are lowest by the probe."""
+    values, vectors = np.linalg.eigh(basis.T @ probe @ basis)
+    partner = basis @ vectors[:, values < values[0] + _SAME_PARTNER]
+    return partner * (abs(partner) > 1e-9)
 
 
 def _sparse(columns: list[tuple[int, Array]], size: int) -> sparse.csr_array:

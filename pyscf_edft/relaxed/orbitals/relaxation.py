@@ -59,6 +59,8 @@ class Start:
     active: Array
     avoided: Sequence[tuple[int, Array]] = ()  # an active orbital, and one it stays orthogonal to
     tether: float = 0.0  # in Hartree: what it costs an active orbital to turn into one of its like
+    gaps: Sequence[float] = ()  # to the states that the first of `avoided` would lead to
+    reserve: Sequence[tuple[int, Array]] = ()  # what is avoided as well if the first attempt fails
 
 
 def problem_for(ground: GroundState, start: Start) -> Problem:
@@ -75,11 +77,7 @@ def problem_for(ground: GroundState, start: Start) -> Problem:
     constraints: list[Constraint] = [
         Orthogonal(occupations.closed + t, duals @ v) for t, v in avoided
     ]
-    if (
-        ground.is_closed
-        and state.multiplicity == 1
-        and state.configurations[0].tolist() == [[1, 1]]
-    ):
+    if ground.is_closed and state.is_singlet_pair:
         constraints.append(Unmixed(occupations.closed, duals[:, :count]))
     tethers = [
         start.tether
@@ -108,6 +106,7 @@ def relax_configuration(
     """
     found = _attempt(ground, start, convergence)
     if not found.is_sound:
+        start = replace(start, avoided=[*start.avoided, *start.reserve])
         found = _attempt(ground, start, convergence.careful(), found.cycles)
     for count in range(_MOST_HELD):
         if found.is_sound and not (hold and count == 0):

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.engine.state_densities import Densities
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 from pyscf_edft.relaxed.solve.state import ExcitedState
@@ -33,8 +33,8 @@ def _transition(
     duals, frame = ground.duals, ground.frame
     transition = duals.T @ function.transition_density(initial, ground.model.overlap) @ duals
     amplitudes = function.amplitudes(duals) if function.is_single else transition.T
-    if function.is_single and guess.multiplicity == 1:
-        transition = _screened(ground, transition, guess.start, len(function.components))
+    if function.is_single and guess.multiplicity == 1 and guess.amplitudes is not None:
+        transition = _screened(ground, transition, guess.amplitudes, len(function.components))
     if frame.symmetry is not None and ground.is_closed:
         # Relaxed one by one, the pairs of a state keep only part of its symmetry.
         row = frame.symmetry.group.characters[guess.irrep.name]

@@ -13,13 +13,12 @@ from pyscf_edft.relaxed.properties.limits import Limits
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
 _DIFFUSE = 0.08 / HARTREE2EV  # the estimate is about a third of what a diffuse basis gains
-_NO_GAP = 0.02  # Hartree, between the orbitals of the LDA
 
 
 def findings_of(limits: Limits, initial: WaveFunction, states: list[ExcitedState]) -> Findings:
     """`initial` is the ground state's wave function."""
     solver, ground, guesses = limits.solver, limits.ground, [each.guess for each in states]
-    good = tuple(ground.relaxed.converged and each.converged for each in states)
+    good = tuple(solver.ground_converged and each.converged for each in states)
     strengths = [line_strength(ground, initial, each) for each in states]
     return Findings(
         labels=tuple(each.label for each in states),
@@ -51,11 +50,11 @@ def _cautions(limits: Limits, state: ExcitedState) -> Iterator[str]:
         yield f"It lies above the ionisation energy, about {threshold:.1f} eV here, and is unbound."
     if limits.diffuse_gain(state) > _DIFFUSE:
         yield "It needs diffuse functions that the basis lacks, and is likely to be too high."
-    if ground.is_closed and np.diff(np.sort(ground.frame.energies))[ground.pairs - 1] < _NO_GAP:
-        yield "The ground state has almost no gap; errors of 0.6 eV are then common."
+    if limits.ground_is_mixed:
+        yield "The ground state is not one configuration; errors of 0.5 eV or more are then common."
     if rank(guess.configuration) == 2 and (len(guess.configuration) > 2 or not ground.is_closed):
         yield "The accuracy of this kind of double excitation is not known."
-    elif not ground.is_closed and guess.state is not None:
-        unpaired = np.sum(guess.state.configurations[0] == 1, axis=1).min()
-        if unpaired > max(2, guess.multiplicity - 1):
+    elif not ground.is_closed and state.wave_function is not None:
+        leading = max(state.wave_function.components, key=lambda each: abs(each.coefficient))
+        if np.sum(leading.state.electrons == 1) > max(2, guess.multiplicity - 1):
             yield "Low-spin states of three or more open orbitals can be off by 0.5 eV or more."

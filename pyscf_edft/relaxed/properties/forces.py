@@ -12,10 +12,9 @@ from pyscf_edft.core.errors import NoGradient
 from pyscf_edft.relaxed.energy.model import Model
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.optimiser import RelaxedOrbitals, relax, rotated, rotation_gradient
-from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
+from pyscf_edft.relaxed.orbitals.relaxation import problem_for
 from pyscf_edft.relaxed.orbitals.response import STEP, response
 from pyscf_edft.relaxed.properties.derivatives import nuclear_derivative
-from pyscf_edft.relaxed.solve import coupling
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
@@ -38,6 +37,12 @@ def require_differentiable(model: Model) -> None:
         raise NoGradient(f"there is no gradient with {present[0]}; run EKS without it", "EKS")
 
 
+def is_analytic(solver: Solver, state: ExcitedState | None) -> bool:
+    """Whether the state, or else the ground state, has one set of stationary orbitals."""
+    guess = solver.initial if state is None else state.guess
+    return guess is None or len(solver.starts(guess)) == 1
+
+
 def nuclear_gradient(solver: Solver, state: ExcitedState | None) -> Array:
     """dE/dR as [atom, axis], of an excited state or else of the ground state."""
     model, ground = solver.ground.model, solver.ground
@@ -55,16 +60,7 @@ def _tight(solver: Solver, state: ExcitedState) -> RelaxedOrbitals:
     ground, guess = solver.ground, state.guess
     if state.trouble or state.held:
         raise NoGradient("this state has no stationary orbitals of its own, so no gradient")
-    mixtures = solver.mixtures(guess)
-    if guess.state is not None and not solver.mix:
-        start = Start(guess.state, guess.start)
-    elif len(mixtures[-1][1]) > 1:
-        raise NoGradient(
-            "a state of several configurations has no gradient; run EKS with `mix` switched off",
-            "EKS",
-        )
-    else:
-        (start,) = coupling.starts(mixtures[0][1])
+    (start,) = solver.starts(guess)
     problem = problem_for(ground, start)
     if problem.occupations.weights.min() < 0:
         raise NoGradient(

@@ -8,16 +8,17 @@ from pyscf.dft import sap
 from scipy.spatial.distance import cdist
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.configurations import moved
+from pyscf_edft.core.configurations import moved, rank
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.relaxed.guess.multiplets import guess_of
-from pyscf_edft.relaxed.orbitals.relaxation import Start
+from pyscf_edft.relaxed.guess.multiplets import guess_of, start_of
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
 _SPACING = 3.5  # between the exponents of the last two functions, as in the augmented bases
 _FEW = 0.05  # electrons
 _NEW = 1e-2  # the least squared norm that a trial function must have outside the basis
+_NO_GAP = 0.02  # Hartree, between the orbitals of the LDA
+_DIRADICAL = 0.03  # a double's weight in the guess, which has about a third of the true one
 _CORE = 1.5  # Hartree
 
 
@@ -27,6 +28,17 @@ class Limits:
         reference = catalogue.reference
         held = np.flatnonzero(catalogue.free & (reference.shell_electrons > 0))
         self._highest = int(held[reference.shell_energies[held].argmax()])
+
+    @cached_property
+    def ground_is_mixed(self) -> bool:
+        """Whether a second configuration matters in the ground state, or there is almost no gap."""
+        ground, initial = self.ground, self.solver.initial
+        if ground.is_closed and np.diff(np.sort(ground.frame.energies))[ground.pairs - 1] < _NO_GAP:
+            return True
+        doubles = (
+            [w for term, w in initial.weights if rank(term.configuration) == 2] if initial else []
+        )
+        return max(doubles, default=0) > _DIRADICAL
 
     def is_unbound(self, state: ExcitedState) -> bool:
         """Whether it lies above the ionisation energy; for `core`, above that core's."""
@@ -40,8 +52,7 @@ class Limits:
         catalogue, hole = self.catalogue, moved([self._highest], [])
         catalogue.prepare([hole])
         lowest = min(catalogue.of(hole), key=lambda each: each.eexx)
-        ion = guess_of(catalogue, self.ground.frame, lowest, 0.0)
-        start = Start(ion.state or self.ground.state, ion.start)
+        start = start_of(self.ground, guess_of(catalogue, self.ground.frame, lowest, 0.0))
         return self.solver.rough().root([start]).energies[1]
 
     def diffuse_gain(self, state: ExcitedState) -> float:

@@ -7,12 +7,13 @@ relaxes as if it were alone, and so screens the couplings more than the state wo
 therefore taken in orbitals midway between those of the guess and the relaxed ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
-from pyscf_edft.core.arrays import Array
-from pyscf_edft.engine.state_densities import two_body
+from pyscf_edft.core.arrays import Array, Mask
+from pyscf_edft.engine import slater_condon
 from pyscf_edft.relaxed.energy.model import Model
 from pyscf_edft.relaxed.energy.occupations import side_by_side
 from pyscf_edft.relaxed.orbitals.ground import GroundState
@@ -23,21 +24,67 @@ from pyscf_edft.relaxed.solve.mixture import Mixture
 # A minor configuration owes its shape to its coupling with the leading one, and would lose it on
 # its own. So it is tethered to its start, by so many Hartree times (leading weight / its own - 1).
 _TETHER = 0.1
+_SHARED = 0.3  # of a state's weight
 
 
-def starts(mixture: Mixture) -> list[Start]:
+def starts(
+    ground: GroundState, mixture: Mixture, nearby: Sequence[tuple[float, Array]] = ()
+) -> list[Start]:
     """Each configuration's orbitals stay orthogonal to those that would make it another."""
     found, ratios = [], (mixture.coefficients[0] / mixture.coefficients) ** 2
     for k, (own, electrons) in enumerate(zip(mixture.involved, mixture.electrons, strict=True)):
         avoided = [
             (place, mixture.active[:, u])
             for place, t in enumerate(np.flatnonzero(own))
-            for u in np.flatnonzero(mixture.in_ground == mixture.in_ground[t])
-            if electrons[t] > 0 and electrons[u] != electrons[t] and len(mixture) > 1
+            for u in np.flatnonzero(mixture.kinds == mixture.kinds[t])
+            if len(mixture) > 1 and electrons[t] > 0
+            if electrons[u] != electrons[t] or (t < u and electrons[t] == 1)
         ]
+        if mixture.twins is not None:
+            holes = np.flatnonzero((mixture.kinds == 2)[own] & (electrons[own] > 0)).tolist()
+            avoided += product(holes, mixture.twins.T)
         state, tether = mixture.states[k].within(own), _TETHER * (ratios[k] - 1)
-        found.append(Start(state, mixture.active[:, own], avoided, tether))
+        crossed = [*_crossed(ground, mixture, own, nearby)] if state.is_singlet_pair else []
+        avoided = [(place, orbital) for _, place, orbital in crossed] + avoided
+        gaps = [gap for gap, *_ in crossed]
+        reserve = [
+            (place, mixture.active[:, u])
+            for place, t in enumerate(np.flatnonzero(own))
+            for u in np.flatnonzero(~own & (mixture.kinds != mixture.kinds[t]))
+            if electrons[t] > 0
+        ]
+        found.append(Start(state, mixture.active[:, own], avoided, tether, gaps, reserve))
     return found
+
+
+def released(start: Start, relaxed: RelaxedOrbitals) -> float:
+    """How far the states that it was kept from push a pair, by the forces that kept it."""
+    half_gaps, elements = np.array(start.gaps) / 2, relaxed.multipliers[: len(start.gaps)] / 2
+    return float(np.sum(half_gaps - np.copysign(np.hypot(half_gaps, elements), half_gaps)))
+
+
+def _crossed(
+    ground: GroundState, mixture: Mixture, own: Mask, nearby: Sequence[tuple[float, Array]]
+) -> Iterator[tuple[float, int, Array]]:
+    """The gap to each state that a singlet pair must not relax into, and the orbital that differs.
+
+    Its orbitals relax before second order screens its exchange integral. It then lies too high by
+    about that integral, among states that it does not really mix with.
+    """
+    if not (nearby and ground.model.functional.has_pt2):
+        return
+    pair, taken, n = mixture.active[:, own], mixture.active, ground.pairs
+    exchange = ground.among(pair)[0, 1, 0, 1]
+    for (gap, amplitudes), place in product(nearby, range(2)):
+        other = np.zeros(len(taken))
+        if place:
+            other[n:] = pair[:n, 0] @ amplitudes
+        else:
+            other[:n] = amplitudes @ pair[n:, 1]
+        other -= taken @ (taken.T @ other)
+        if abs(gap) < exchange and other @ other > _SHARED:
+            taken = np.column_stack([taken, other / np.linalg.norm(other)])
+            yield gap, place, taken[:, -1]
 
 
 def common_orbitals(
@@ -76,7 +123,5 @@ def first_order(model: Model, mixture: Mixture, active: Array, fock: Array) -> A
         side_by_side(mixture.states),
     )
     mean = mixture.coefficients**2 @ mixture.electrons
-    field = np.einsum("pqtt,t->pq", eri, mean) - np.einsum("pttq,t->pq", eri, mean) / 2
-    operator = basis.determinants.one_body(active.T @ fock @ active - field)
-    operator += two_body(basis.determinants, eri)
-    return basis.vectors.T @ operator @ basis.vectors * (mixture.moves > 0)
+    operator = slater_condon.matrix_of(basis.determinants, active.T @ fock @ active, eri, mean)
+    return basis.vectors.T @ operator @ basis.vectors * (mixture.moves > 0) * ~mixture.is_relaxation

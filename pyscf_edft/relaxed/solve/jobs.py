@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 
 from pyscf_edft.core.errors import InputError
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 

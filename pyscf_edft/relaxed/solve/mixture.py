@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,11 @@ from pyscf_edft.relaxed.energy.occupations import ActiveState
 
 # A configuration starts to count at the first of these shares of the leading weight, and counts in
 # full from the second on. Smaller ones are correlation, which the functional holds already.
-ONSET, FULL = 0.05, 0.10
+_ONSET, _FULL = 0.05, 0.10
+# What a weight counts for, by how many more electrons are excited than in the leading one.
+# Second order is good for other ranks, except for the ground state as seen from a double.
+_BY_RANK = {-2: 2.0, -1: 0.25, 0: 1.0, 1: 0.25, 2: 0.5}
+_MOST = 4
 
 
 def smooth_step(x: Array | float, start: float, stop: float) -> Array:
@@ -27,8 +31,10 @@ class Mixture:
 
     active: Array  # [orbital of the frame, t]; each lies among the closed, open or empty ones
     in_ground: Array  # the electrons that each has in the ground state
-    states: tuple[ActiveState, ...]  # the configurations, by descending weight
+    states: tuple[ActiveState, ...]  # the configurations, the leading one first
     coefficients: Array
+    nested: Array | None = None  # the shares of its first two configurations, three, and so on
+    twins: Array | None = None  # closed orbitals that the holes could turn into at no cost
 
     @classmethod
     def of(cls, active: Array, filling: Array, state: ActiveState) -> Mixture:
@@ -54,20 +60,46 @@ class Mixture:
         return abs(self.electrons[:, None] - self.electrons).sum(axis=2) // 2
 
     @property
+    def kinds(self) -> Indices:
+        """Whether each orbital is closed (2), open (1) or empty (0) in the ground state."""
+        return 1 * (self.in_ground > 0) + (self.in_ground == 2)
+
+    @property
     def involved(self) -> Mask:
         """The orbitals that each configuration has changed, and the open ones."""
-        return (self.electrons != self.in_ground) | (self.in_ground % 2 > 0)
+        return (self.electrons != self.in_ground) | (self.kinds == 1)
 
-    def leading(self, count: int) -> Mixture:
-        """The first configurations, in the orbitals that they need."""
-        kept, c = self.involved[:count].sum(axis=0) > 0, self.coefficients[:count]
-        states = tuple(each.within(kept) for each in self.states[:count])
+    @cached_property
+    def is_relaxation(self) -> Mask:
+        """Whether one electron's move between two kinds of orbital leads from one to the other.
+
+        A configuration that relaxes by itself has taken that up, so the two are not coupled again.
+        """
+        by_kind = self.electrons @ np.eye(3)[self.kinds]
+        return (self.moves == 1) & (by_kind[:, None] != by_kind).any(axis=2)
+
+    def only(self, chosen: Indices) -> Mixture:
+        """These configurations, in the orbitals that they need."""
+        kept, c = self.involved[chosen].sum(axis=0) > 0, self.coefficients[chosen]
+        states = tuple(self.states[k].within(kept) for k in chosen)
         return Mixture(self.active[:, kept], self.in_ground[kept], states, c / np.linalg.norm(c))
 
     def blend(self) -> list[tuple[float, Mixture]]:
-        """The shares of the first configuration alone, of the first two, and so on."""
-        counted = smooth_step((self.coefficients / self.coefficients[0]) ** 2, ONSET, FULL)
-        shares = -np.diff(counted, append=0)
-        return [
-            (float(shares[n]), self.leading(n + 1)) for n in range(len(self)) if shares[n] > 1e-6
-        ]
+        """The shares of the first configuration alone, and of all that count."""
+        holes, particles = (
+            abs(self.electrons - self.in_ground)[:, self.kinds == kind].sum(axis=1)
+            for kind in (2, 0)
+        )
+        ranks = np.maximum(holes, particles).astype(int)
+        counts = [_BY_RANK[each] for each in (ranks - ranks[0]).tolist()]
+        ratios = np.minimum((self.coefficients / self.coefficients[0]) ** 2 * counts, 1)
+        ratios[self.is_relaxation[0]] = 0
+        order = np.argsort(-ratios.round(9), kind="stable")[: 2 * _MOST]
+        # In a crowd, the onset rises with the first configuration that there is no room for.
+        onset = max([_ONSET, *np.minimum(ratios[order[_MOST : _MOST + 1]], 1 - _FULL)])
+        shares = -np.diff(smooth_step(ratios[order], onset, onset + _FULL - _ONSET), append=0)
+        found, count = [(float(shares[0]), self.only(order[:1]))], np.flatnonzero(shares)[-1] + 1
+        if count > 1:
+            nested = shares[1:count] / shares[1:].sum()
+            found.append((float(1 - shares[0]), replace(self.only(order[:count]), nested=nested)))
+        return [each for each in found if each[0] > 0]

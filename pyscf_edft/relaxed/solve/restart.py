@@ -12,7 +12,7 @@ from pyscf_edft.core.errors import InputError
 from pyscf_edft.engine.determinants import Determinants
 from pyscf_edft.io import storage
 from pyscf_edft.relaxed.energy.occupations import ActiveState
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState

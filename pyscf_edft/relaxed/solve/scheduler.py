@@ -10,7 +10,7 @@ from pyscf import lib
 from pyscf.data.nist import HARTREE2EV
 
 from pyscf_edft.core.errors import InputError
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.solve.jobs import Jobs
 from pyscf_edft.relaxed.solve.restart import Restart
 from pyscf_edft.relaxed.solve.solver import Solver
@@ -61,7 +61,7 @@ class Scheduler:
 
     def _is_usual(self, state: ExcitedState) -> bool:
         """Whether it converged, with the usual kind of estimate: not a closed shell's double."""
-        return state.converged and (state.guess.state is None or not self.ground.is_closed)
+        return state.converged and (state.guess.is_single or not self.ground.is_closed)
 
     @cached_property
     def _rough_jobs(self) -> Jobs:
@@ -72,7 +72,7 @@ class Scheduler:
         doubtful = [
             each
             for each in guesses
-            if (each.state is not None or each.estimate > ceiling) and not self.restart.find(each)
+            if (not each.is_single or each.estimate > ceiling) and not self.restart.find(each)
         ]
         above = []
         for n, rough in self._rough_jobs.run(doubtful) if doubtful else ():

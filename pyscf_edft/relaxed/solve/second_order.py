@@ -83,7 +83,7 @@ class SecondOrder:
         ground, relaxed = self.ground, self.ground.relaxed
         if not ground.model.functional.has_pt2:
             return Correlation(0.0, 0.0)
-        return self.of(self.semicanonical(relaxed, self.fock(relaxed)), ground.state)
+        return self.of_relaxed(relaxed, ground.state, self.fock(relaxed))
 
     def fock(self, relaxed: RelaxedOrbitals) -> Array:
         """A state's spin-averaged Kohn-Sham matrix, over the basis."""
@@ -92,17 +92,30 @@ class SecondOrder:
         duals, same_class = model.overlap @ orbitals, problem.classes[:, None] == problem.classes
         return duals @ (same_class * (orbitals.T @ fock @ orbitals)) @ duals.T
 
-    def semicanonical(self, relaxed: RelaxedOrbitals, fock: Array) -> Semicanonical:
-        problem, frozen = relaxed.problem, self.ground.model.overlap @ self.frozen
-        active = problem.occupations.active
-        return Semicanonical.of(relaxed.orbitals, fock, problem.classes, active, frozen)
+    def of_relaxed(self, relaxed: RelaxedOrbitals, state: ActiveState, fock: Array) -> Correlation:
+        model, active = self.ground.model, relaxed.problem.occupations.active
+        order, rows = np.arange(relaxed.orbitals.shape[1]), state.configurations[0]
+        if (
+            model.functional.pt2_coupling is not None
+            and len(rows) == 1
+            and not self.ground.is_closed
+        ):
+            # Which full or empty orbitals belong to an open shell depends on the point group.
+            order[active] = active.start + np.argsort(-rows[0], kind="stable")
+            start = active.start + np.count_nonzero(rows[0] == 2)
+            active = slice(start, start + np.count_nonzero(rows[0] == 1))
+            state = state.split()[1][0].within(rows[0] == 1)
+        orbitals, classes = relaxed.orbitals[:, order], relaxed.problem.classes[order]
+        own = Semicanonical.of(orbitals, fock, classes, active, model.overlap @ self.frozen)
+        return self.of(own, state)
 
     def of(self, own: Semicanonical, state: ActiveState) -> Correlation:
         """That of a state in its own orbitals."""
         functional, (rows, weights) = self.ground.model.functional, state.configurations
         (opposite, same), summation = functional.shares, self._summation(own, rows)
         is_split, shifts = functional.pt2_coupling is not None, self._shifts(own)
-        damping, parts = DAMPING * bool(rows.size), []  # a closed ground state is plain MP2
+        is_mp2, parts = self.ground.is_closed and not rows.size, []  # which is never damped
+        damping = 0.0 if is_mp2 else DAMPING
         for row in rows if is_split or same != opposite or not rows.size else ():
             everywhere = np.zeros(len(own.energies))
             everywhere[own.active] = shifts * (row == 1)
@@ -123,11 +136,11 @@ class SecondOrder:
 
     def couplings(
         self, mixture: Mixture, orbitals: Array, active: slice, focks: Sequence[Array], first: Array
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         """What second order adds to the matrix `first` among configurations in common orbitals.
 
-        Each has its own Kohn-Sham matrix for its gaps. On the diagonal, this takes out again what
-        the others gave to its own second order, since the matrix now holds them.
+        Each has its own Kohn-Sham matrix for its gaps. It also gives what each other one
+        gave to a configuration's own second order, which a matrix that holds both must take out.
         """
         model, electrons = self.ground.model, mixture.electrons
         mean, classes = (
@@ -142,9 +155,15 @@ class SecondOrder:
         # Where one electron moves, the Kohn-Sham matrix has the functional's own correlation.
         shares = np.where(mixture.moves > 1, model.functional.coupling_share, 0)
         shares = np.where(mixture.moves == 1, model.functional.shares[0], shares)
+        shares[mixture.is_relaxation] = 0
         costs = zeroth.cost(summation.spaces[0].orbitals, np.arange(len(mixture)), electrons)
-        counted = shares * (mixture.moves == 2) * first**2 / damp(-costs, DAMPING)
-        return shares * (matrix + matrix.T) / 2 - np.diag(counted.sum(axis=1))
+        # Its own second order has that term with its own gap. Semi-local exchange mimics it too,
+        # but cannot diverge, and so gets the wider of the gaps from either side.
+        own_share, widest = model.functional.shares[0], np.maximum(costs, costs.T)
+        mimicked = np.clip(shares - own_share, 0, 1 - model.repulsions[0].exchange)
+        counted = own_share / damp(-costs, DAMPING) + mimicked / damp(-widest, DAMPING)
+        counted *= (mixture.moves == 2) * first**2
+        return shares * (matrix + matrix.T) / 2, counted
 
     def _spin_coupling(
         self, summation: Summation, own: Semicanonical, state: ActiveState, shifts: Array

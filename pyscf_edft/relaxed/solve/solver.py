@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.messages import Message
-from pyscf_edft.relaxed.guess.multiplets import Guess
+from pyscf_edft.relaxed.guess.guess import Guess, in_natural_orbitals
+from pyscf_edft.relaxed.guess.multiplets import start_of
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.optimiser import Convergence, RelaxedOrbitals
 from pyscf_edft.relaxed.orbitals.relaxation import Start, relax_configuration
 from pyscf_edft.relaxed.orbitals.wave_function import Component, WaveFunction
-from pyscf_edft.relaxed.solve import coupling
+from pyscf_edft.relaxed.solve import coupling, localisation
 from pyscf_edft.relaxed.solve.mixture import Mixture
-from pyscf_edft.relaxed.solve.natural_pairs import as_state, natural_pairs
 from pyscf_edft.relaxed.solve.second_order import SecondOrder
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
 NOT_CONVERGED = Message("its orbitals have not converged; raise `max_cycle`", "max_cycle")
+_MIXTURES: WeakKeyDictionary[Guess, list[tuple[float, Mixture]]] = WeakKeyDictionary()
 _ROUGH_TOLERANCE = 2e-4  # Hartree
 
 
@@ -27,7 +30,7 @@ _ROUGH_TOLERANCE = 2e-4  # Hartree
 class Root:
     """That of the matrix of one mixture."""
 
-    energies: tuple[float, float]  # above the ground state, without and with second order
+    energies: Array  # above the ground state, without and with second order
     components: tuple[Component, ...]
     relaxed: list[RelaxedOrbitals]
 
@@ -39,11 +42,29 @@ class Solver:
     ground: GroundState
     convergence: Convergence
     second_order: SecondOrder
-    mix: bool = True  # False keeps only the leading pair of a single excitation
+    mix: bool = True  # False keeps only the leading pair of a single, and a multiplet as it is
+    initial: Guess | None = None  # the ground state, if it may mix
 
     @property
     def e_ground(self) -> float:
-        return self.ground.relaxed.energy + self.second_order.of_ground.scaled
+        return self.ground.relaxed.energy + self.second_order.of_ground.scaled + self._origin[0][1]
+
+    @property
+    def ground_function(self) -> WaveFunction:
+        return self._origin[1]
+
+    @cached_property
+    def _origin(self) -> tuple[Array, WaveFunction, bool]:
+        """What mixing adds to the ground state's energies; the state; whether it converged."""
+        if self.initial is None or len(self.starts(self.initial)) == 1:
+            return np.zeros(2), self.ground.wave_function, True
+        root = self._blended(self.initial)
+        is_sound = all(each.is_sound for each in root.relaxed)
+        return root.energies, WaveFunction(root.components), is_sound
+
+    @property
+    def ground_converged(self) -> bool:
+        return self.ground.relaxed.converged and self._origin[2]
 
     def rough(self) -> Solver:
         """The same on the rough grid and loosely converged: quick, and good to about 0.1 eV."""
@@ -52,48 +73,64 @@ class Solver:
         energy = model.evaluate(relaxed.orbitals, relaxed.problem.occupations, grid).energy
         ground = replace(self.ground, relaxed=replace(relaxed, energy=energy))
         convergence = replace(self.convergence, conv_tol=_ROUGH_TOLERANCE, is_rough=True)
-        return Solver(
-            ground, convergence, SecondOrder(ground, self.second_order.frozen, "rough"), self.mix
-        )
+        pt2 = SecondOrder(ground, self.second_order.frozen, "rough")
+        return Solver(ground, convergence, pt2, self.mix, self.initial)
 
     def solve(self, guess: Guess, hold: bool = False) -> ExcitedState:
         """`hold` is for a state that has turned out the same as another."""
-        shares, roots = zip(*self.roots(guess, hold), strict=True)
-        without_pt2, energy = np.dot(shares, [each.energies for each in roots]).tolist()
-        relaxed = [each for root in roots for each in root.relaxed]
-        trouble = ""
-        if not all(each.converged for each in relaxed):
+        root, trouble = self._blended(guess, hold), ""
+        if not all(each.converged for each in root.relaxed):
             trouble = NOT_CONVERGED
-        elif not all(each.is_sound for each in relaxed):
+        elif not all(each.is_sound for each in root.relaxed):
             trouble = "it collapsed to another state, however it was held"
+        without_pt2, energy = (root.energies - self._origin[0]).tolist()
+        is_single = self.ground.is_closed and all(
+            each.state.electrons.tolist() == [1, 1] for each in root.components
+        )
         return ExcitedState.of(
             self.ground,
             guess,
             without_pt2,
             energy,
-            WaveFunction(roots[np.argmax(shares)].components, is_single=guess.state is None),
+            WaveFunction(root.components, is_single),
             trouble=trouble,
-            likeness=relaxed[0].likeness,
-            cycles=sum(each.cycles for each in relaxed),
-            held=any(each.held for each in relaxed),
+            likeness=root.relaxed[0].likeness,
+            cycles=sum(each.cycles for each in root.relaxed),
+            held=any(each.held for each in root.relaxed),
         )
-
-    def roots(self, guess: Guess, hold: bool) -> list[tuple[float, Root]]:
-        if guess.state is not None and not self.mix:
-            return [(1.0, self.root([Start(guess.state, guess.start)], None, hold))]
-        return [
-            (share, self.root(coupling.starts(mixture), mixture, hold))
-            for share, mixture in self.mixtures(guess)
-        ]
 
     def mixtures(self, guess: Guess) -> list[tuple[float, Mixture]]:
         """Those whose energies make up that of the guess, each with its share."""
-        active, state = guess.start, guess.state
-        if state is None:
-            coefficients, active = natural_pairs(self.ground, guess.start)
-            state = as_state(coefficients, guess.multiplicity)
-        mixture = Mixture.of(active, self.ground.frame.filling, state)
-        return mixture.blend() if self.mix else [(1.0, mixture.leading(1))]
+        if guess not in _MIXTURES:
+            natural = in_natural_orbitals(self.ground, guess)
+            _MIXTURES[guess] = localisation.mixtures(self.ground, *natural)
+        found = _MIXTURES[guess]
+        return found if self.mix else [(1.0, replace(found[0][1].only(np.arange(1)), twins=None))]
+
+    def starts(self, guess: Guess) -> list[Start]:
+        """Every relaxation that the guess needs."""
+        if not self.mix and guess.state is not None:
+            return [start_of(self.ground, guess)]
+        return [
+            start
+            for _, each in self.mixtures(guess)
+            for start in coupling.starts(self.ground, each, guess.nearby)
+        ]
+
+    def _blended(self, guess: Guess, hold: bool = False) -> Root:
+        """The mean energies of its mixtures, with the components of the first."""
+        if not self.mix:
+            return self.root(self.starts(guess), None, hold)
+        shares, mixtures = zip(*self.mixtures(guess), strict=True)
+        roots = [
+            self.root(coupling.starts(self.ground, each, guess.nearby), each, hold)
+            for each in mixtures
+        ]
+        return Root(
+            np.average([each.energies for each in roots], axis=0, weights=shares),
+            roots[0].components,
+            [each for root in roots for each in root.relaxed],
+        )
 
     def root(self, starts: list[Start], mixture: Mixture | None = None, hold: bool = False) -> Root:
         """Relax each configuration, and couple the results."""
@@ -105,24 +142,34 @@ class Solver:
         needs_fock = has_pt2 or (mixture is not None and np.any(mixture.moves == 1))
         focks = [pt2.fock(each) if needs_fock else 0 * ground.model.overlap for each in relaxed]
         first = np.diag([each.energy - ground.relaxed.energy for each in relaxed])
-        second, guessed = np.zeros_like(first), np.ones(1)
+        first += np.diag([*map(coupling.released, starts, relaxed)])
+        (second, counted), guessed, nested = np.zeros((2, *first.shape)), np.ones(1), {1: 1.0}
         for k, start in enumerate(starts if has_pt2 else ()):
-            own = pt2.semicanonical(relaxed[k], focks[k])
-            second[k, k] = pt2.of(own, start.state).scaled - pt2.of_ground.scaled
+            second[k, k] = (
+                pt2.of_relaxed(relaxed[k], start.state, focks[k]).scaled - pt2.of_ground.scaled
+            )
         if mixture is not None and len(mixture) > 1:
             orbitals, active = coupling.common_orbitals(ground, mixture, relaxed, midway=True)
             guessed, fock = mixture.coefficients, np.tensordot(mixture.coefficients**2, focks, 1)
             elements = coupling.first_order(ground.model, mixture, orbitals[:, active], fock)
             first += elements
+            nested = dict(enumerate(np.asarray(mixture.nested).tolist(), start=2))
             if has_pt2:
                 orbitals = coupling.common_orbitals(ground, mixture, relaxed, midway=False)[0]
-                second += pt2.couplings(mixture, orbitals, active, focks, elements)
-        (without_pt2, _), (energy, vector) = (_nearest(m, guessed) for m in (first, first + second))
+                between, counted = pt2.couplings(mixture, orbitals, active, focks, elements)
+                second += between
+        energies, vector = np.zeros(2), np.zeros(len(guessed))
+        for n, share in nested.items():
+            whole = (first + second)[:n, :n] - np.diag(counted[:n, :n].sum(axis=1))
+            (plain, _), (energy, own) = (_nearest(m, guessed[:n]) for m in (first[:n, :n], whole))
+            energies += share * np.array([plain, energy])
+            vector[:n] += share * own
+        vector /= np.linalg.norm(vector)
         components = tuple(
             Component.of(c, start.state, each.occupied)
             for c, start, each in zip(vector.tolist(), starts, relaxed, strict=True)
         )
-        return Root((without_pt2, energy), components, relaxed)
+        return Root(energies, components, relaxed)
 
 
 def _nearest(matrix: Array, guess: Array) -> tuple[float, Array]:

@@ -10,8 +10,8 @@ import numpy as np
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.configurations import moved
 from pyscf_edft.core.energies import EKS, EKS_HYBRID, EKS_PT2
+from pyscf_edft.relaxed.guess.guess import Guess
 from pyscf_edft.relaxed.guess.linear_response import shell_weights
-from pyscf_edft.relaxed.guess.multiplets import Guess
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
 
@@ -53,7 +53,10 @@ class ExcitedState:
     ) -> ExcitedState:
         has_pt2, label = ground.model.functional.has_pt2, ground.label(guess)
         energies = {EKS_HYBRID: without_pt2, EKS_PT2: energy} if has_pt2 else {EKS: energy}
-        weights = _weights(ground, guess, function) if function and function.is_single else None
+        weights = {ground.label(term): w for term, w in guess.weights if w > _LEAST_WEIGHT}
+        weights = dict(sorted(weights.items(), key=lambda each: -each[1]))
+        if function and function.is_single:
+            weights = _weights(ground, guess, function)
         return cls(label, energies, weights or {label: 1.0}, guess, function, **others)
 
     @property

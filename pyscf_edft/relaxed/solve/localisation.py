@@ -1,0 +1,232 @@
+"""The orbitals in which a state is split into configurations.
+
+Relaxation belongs to a configuration, so the energy depends on that choice. Natural orbitals are
+unique until two of them have the same occupation, or a hole has a degenerate twin. There the choice
+falls on localised orbitals, which are the same whatever the guess started from. Localising has a
+gain and a loss. As the loss grows, the energy passes smoothly from that of the localised orbitals
+to that of the natural ones.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import orth
+
+from pyscf_edft.core.arrays import Array
+from pyscf_edft.engine.slater_condon import matrix_of
+from pyscf_edft.relaxed.energy.occupations import ActiveState
+from pyscf_edft.relaxed.orbitals.ground import GroundState
+from pyscf_edft.relaxed.solve.mixture import Mixture, smooth_step
+
+# What is worth one Hartree of the changed orbitals' self-repulsion, in the merit of a choice.
+_PURITY = 0.3  # the sum of the configurations' squared weights
+_OPENNESS = 0.18  # each open orbital: the functional is at its best for a high-spin determinant
+_EXCHANGE = -0.3  # that of a hole with a particle, which the couplings would have to cancel
+_BEYOND = -0.02  # |T|, the part of the repulsion that those determinants do not hold
+_PEAK = -0.01  # an orbital's largest share on one atom, which breaks the last ties
+_ALIKE = 0.06, 0.2  # the ratio of the changes in two occupations at which their orbitals mix
+_TWIN = 0.02  # a hole may spread over levels this share of its self-repulsion apart
+_LOSSES = 0.15, 0.45  # over the gain: up to the first only localised orbitals count
+_LEAST_GAIN = 1e-5
+_SLIGHT = 0.02  # Hartree, for what the other terms of the merit may add
+_LEAST_SHARE = 0.02  # a smaller one is not worth its relaxations
+_SWEEPS = 10
+
+Merit = Callable[[Array], Array]  # from rotations [x, old, new] to their gains and losses [2, x]
+
+
+def mixtures(ground: GroundState, active: Array, state: ActiveState) -> list[tuple[float, Mixture]]:
+    """Those whose energies make up that of a state, which is given in its natural orbitals.
+
+    The first is the one whose wave function stands for the state. It may have no share.
+    """
+    found = [
+        (not is_twin, first * third, first * second * third, replace(mixture, twins=twins))
+        for first, mixed, turned in _among_themselves(ground, active, state)
+        for second, orbitals, is_twin, twins in _with_twins(ground, mixed)
+        for third, mixture in Mixture.of(orbitals, ground.frame.filling, turned).blend()
+    ]
+    own, *others = (each[2:] for each in sorted(found, key=lambda each: each[:2], reverse=True))
+    return [own, *(each for each in others if each[0] > 0)]
+
+
+def _among_themselves(
+    ground: GroundState, active: Array, state: ActiveState
+) -> Iterator[tuple[float, Array, ActiveState]]:
+    in_ground = ground.frame.filling[abs(active).argmax(axis=0)]
+    electrons, which = state.determinants.configurations
+    is_open, to_configuration = in_ground % 2 > 0, np.eye(len(electrons))[which]
+    changed = (electrons != in_ground) | is_open
+    shares = np.where(is_open, 1, state.vector**2 @ to_configuration @ changed)
+    planes = [
+        (t, u)
+        for t, u in combinations(range(len(in_ground)), 2)
+        if (in_ground[t] == in_ground[u] or is_open[t] and is_open[u])
+        and min(shares[[t, u]]) > _ALIKE[0] * max(shares[[t, u]])
+        and max(shares[[t, u]]) > _ALIKE[1] * shares[~is_open].max(initial=0)
+    ]
+    eri = ground.among(active) if planes else np.zeros(0)
+    planes = [(t, u) for t, u in planes if is_open[t] or _may_gain(eri, shares, t, u)]
+    if not planes:
+        yield 1.0, active, state
+        return
+    populations, size = ground.populations(active), len(in_ground)
+    field = (np.einsum("pqkk->pqk", eri) - np.einsum("pkkq->pqk", eri) / 2) @ in_ground
+    whole = state.vector @ matrix_of(state.determinants, 0 * field, eri, in_ground) @ state.vector
+    spins = 1.0 * np.array([electrons > 0, electrons > 1])
+    direct, alike = (
+        np.einsum("kt,ku->ktu", electrons, electrons),
+        np.einsum("skt,sku->ktu", spins, spins),
+    )
+    pairs = np.einsum("kt,ku->ktu", changed & (in_ground == 2), changed & (in_ground == 0))
+
+    def merit(turns: Array) -> Array:
+        weights = state.rotated(turns) ** 2 @ to_configuration
+        products = np.einsum("xpt,xqu->xtupq", turns, turns).reshape(len(turns), size, size, -1)
+        potentials = products @ eri.reshape(size**2, -1)
+        exchange = np.sum(potentials * products, axis=3)
+        coulomb = np.einsum("xttn,xuun->xtu", potentials, products)
+        high_spin = (
+            np.tensordot(coulomb, direct, ((1, 2),) * 2)
+            - np.tensordot(exchange, alike, ((1, 2),) * 2)
+        ) / 2
+        high_spin -= np.sum(turns * (field @ turns), axis=1) @ electrons.T
+        peaks = np.sum(turns[:, None] * (populations @ turns[:, None]), axis=2).max(axis=1)
+        own = (coulomb.diagonal(0, 1, 2) + _PEAK * peaks) @ changed.T
+        gain = np.sum(weights * (own + _OPENNESS * np.sum(electrons == 1, axis=1)), axis=1)
+        gain += _EXCHANGE * np.einsum("xk,xtu,ktu->x", weights, exchange, pairs)
+        gain += _BEYOND * abs(whole - np.sum(weights * high_spin, axis=1))
+        return np.array([gain, -_PURITY * np.sum(weights**2, axis=1)])
+
+    moves: list[list[tuple[int, int]]] = [[each] for each in planes]
+    for (t, u), (v, w) in combinations(planes, 2):  # holes turn together with their particles
+        ratios = np.sort(shares[[t, u]]) / np.sort(shares[[v, w]])
+        if in_ground[t] != in_ground[v] and (
+            is_open[[t, v]].any() or abs(np.log(ratios)).max() < 0.4
+        ):
+            moves += [[(t, u), (v, w)], [(t, u), (w, v)]]
+    share, turn = _best(merit, moves, size)
+    for t, u in planes:  # a pair of orbitals that is about to be left alone fades out first
+        alike = smooth_step(min(shares[[t, u]]) / max(shares[[t, u]]), *_ALIKE)
+        share *= 1 - (1 - float(alike)) * min(1, (turn[t, u] ** 2 + turn[u, t] ** 2) * 4)
+    share = float(np.clip((share - _LEAST_SHARE) / (1 - 2 * _LEAST_SHARE), 0, 1))
+    if share > 0:
+        vector = state.rotated(turn[None])[0]
+        yield (
+            float(share),
+            active @ turn,
+            ActiveState(state.determinants, vector, state.multiplicity),
+        )
+    if share < 1:
+        yield 1 - share, active, state
+
+
+def _may_gain(eri: Array, shares: Array, t: int, u: int) -> bool:
+    """Two orbitals of unlike weight can make up for the loss only by becoming much more compact."""
+    a = eri[t, u, t, u] - (eri[t, t, t, t] + eri[u, u, u, u] - 2 * eri[t, t, u, u]) / 4
+    gain = a + np.hypot(a, eri[t, t, t, u] - eri[u, u, t, u])
+    unlike = (shares[t] - shares[u]) / (shares[t] + shares[u])
+    return bool(gain + _SLIGHT > _PURITY * unlike**2)
+
+
+def _with_twins(
+    ground: GroundState, active: Array
+) -> Iterator[tuple[float, Array, bool, Array | None]]:
+    """A hole may turn into other closed orbitals of its energy, which leads to a like state.
+
+    It gives shares and orbitals, whether they are the twin's, and what the holes must then avoid.
+    """
+    spaces = []
+    levels, pairs, localised = ground.frame.energies, ground.pairs, active.copy()
+    holes, least = np.flatnonzero(abs(active).argmax(axis=0) < pairs), 1.0
+    repulsions = np.einsum("pppp->p", ground.among(active[:, holes])) if len(holes) else ()
+    for t, repulsion in zip(holes, repulsions, strict=True):
+        width, hole = _TWIN * repulsion, localised[:, t]
+        near = np.flatnonzero(abs(levels[:pairs] - levels @ hole**2) < 3 * width)
+        part = hole[near]
+        if len(near) < 2 or part @ part < 0.5:
+            continue
+        # Only the part of the hole within its level turns, and away from the other holes.
+        taken = localised[near][:, holes[np.argsort(holes != t, kind="stable")]]
+        taken = taken[:, np.sum(taken**2, axis=0) > 0.5]
+        space = np.eye(len(levels))[:, near] @ np.linalg.qr(taken, "complete")[0]
+        space = np.delete(space, range(1, taken.shape[1]), axis=1)
+        share, turn = _localised_hole(ground, space, np.delete(active, holes, axis=1), width)
+        if share > 0:
+            least = min(least, share)
+            spaces.append(space[:, 1:])
+            localised[:, t] += (space @ turn[:, 0] - space[:, 0]) * (space[:, 0] @ hole)
+    if not spaces:
+        yield 1.0, active, False, None
+        return
+    left, _, right = np.linalg.svd(localised, full_matrices=False)
+    yield least, left @ right, True, None
+    twins = np.hstack(spaces)
+    yield 1 - least, active, False, orth(twins - active @ (active.T @ twins), 0.5)
+
+
+def _localised_hole(
+    ground: GroundState, space: Array, others: Array, width: float
+) -> tuple[float, Array]:
+    """The rotation of `space` that makes its first orbital compact, without changing the energy.
+
+    The loss is the mean squared change of its level, and of its interaction with the `others`.
+    """
+    if (size := space.shape[1]) < 2:
+        return 0.0, np.eye(1)
+    own, rest, eri = slice(size), slice(size, None), ground.among(np.hstack([space, others]))
+    operators = np.array(
+        [
+            space.T * ground.frame.energies @ space,
+            np.einsum("pqtt->pq", eri[own, own, rest, rest]) / 2,
+            np.einsum("pttq->pq", eri[own, rest, rest, own]),
+        ]
+    )
+    operators -= operators[:, :1, :1] * np.eye(size)
+    tensor = eri[own, own, own, own].reshape(size**2, -1)
+
+    def merit(turns: Array) -> Array:
+        u = turns[:, :, 0]
+        spread = np.sum((u @ operators) ** 2, axis=(0, 2))
+        densities = (u[:, :, None] * u[:, None]).reshape(len(u), -1)
+        return np.array([np.sum(densities @ tensor * densities, axis=1), spread / (_TWIN * width)])
+
+    return _best(merit, [[(0, n)] for n in range(1, size)], size, np.pi)
+
+
+def _best(
+    merit: Merit, moves: list[list[tuple[int, int]]], size: int, span: float = np.pi / 2
+) -> tuple[float, Array]:
+    """Jacobi sweeps to the rotation with the most gain less loss, and the share that it gets."""
+    turn = np.eye(size)
+    start = reached = merit(turn[None])[:, 0]
+    for _ in range(_SWEEPS):
+        before = turn
+        for move in moves:
+            angle, step = 0.0, span / 12
+            for _ in range(3):  # the grids keep the angles that symmetry dictates exact
+                angles = angle + step * np.array([0, *range(-6, 0), *range(1, 7)])
+                turns = turn @ _rotations(move, angles, size)
+                values = merit(turns)
+                best = np.argmax((values[0] - values[1]).round(9))
+                angle, step = angles[best], step / 8
+                if angle == 0 and np.allclose(values[:, 6], values[:, 7], 0, _LEAST_GAIN):
+                    break
+            if values[0, best] - values[1, best] > reached[0] - reached[1] + _LEAST_GAIN:
+                turn, reached = turns[best], values[:, best]
+        if turn is before:
+            break
+    gain, loss = reached - start
+    if gain - loss < _LEAST_GAIN:
+        return 0.0, turn
+    return 1.0 if loss <= 0 else 1 - float(smooth_step(loss / gain, *_LOSSES)), turn
+
+
+def _rotations(planes: list[tuple[int, int]], angles: Array, size: int) -> Array:
+    turns = np.tile(np.eye(size), (len(angles), 1, 1))
+    for t, u in planes:
+        turns[:, t, t] = turns[:, u, u] = np.cos(angles)
+        turns[:, u, t], turns[:, t, u] = np.sin(angles), -np.sin(angles)
+    return turns
