@@ -6,7 +6,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 hooks: [.ci/site_pages.py]
-watch: [README.md, CONTRIBUTING.md]
+watch: [README.md, CONTRIBUTING.md, CHANGELOG.md]
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -16,6 +16,7 @@ nav:
   - Tutorial: tutorial.md
   - Molecules:
       - Self-consistent ensembles: eks.md
+      - How states are mixed: mixing.md
       - Radicals, cores and forces: workflows.md
       - Options and DEC: pyscf.md
   - Exact Kohn-Sham systems:
@@ -32,6 +33,7 @@ nav:
       - input-files.md
       - formats.md
       - api.md
+      - changelog.md
   - Development:
       - contributing.md
       - code-map.md

@@ -1,4 +1,4 @@
-"""A MkDocs hook that adds the two pages which stand outside docs/."""
+"""A MkDocs hook that adds the pages which stand outside docs/."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,11 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
-PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+PAGES = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
 ATTACHMENTS = {"LICENSE": "LICENSE.txt", "CITATION.cff": "CITATION.txt"}
 
 

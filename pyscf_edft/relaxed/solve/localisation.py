@@ -34,6 +34,7 @@ _SLIGHT = 0.02  # Hartree, for what the other terms of the merit may add
 _LEAST_SHARE = 0.02  # a smaller one is not worth its relaxations
 _SWEEPS = 10
 
+Plane = tuple[int, int]  # two orbitals that turn into each other
 Merit = Callable[[Array], Array]  # from rotations [x, old, new] to their gains and losses [2, x]
 
 
@@ -55,6 +56,7 @@ def mixtures(ground: GroundState, active: Array, state: ActiveState) -> list[tup
 def _among_themselves(
     ground: GroundState, active: Array, state: ActiveState
 ) -> Iterator[tuple[float, Array, ActiveState]]:
+    """The shares of the localised and of the natural orbitals, with the state in each."""
     in_ground = ground.frame.filling[abs(active).argmax(axis=0)]
     electrons, which = state.determinants.configurations
     is_open, to_configuration = in_ground % 2 > 0, np.eye(len(electrons))[which]
@@ -72,7 +74,28 @@ def _among_themselves(
     if not planes:
         yield 1.0, active, state
         return
-    populations, size = ground.populations(active), len(in_ground)
+    merit = _merit(ground.populations(active), eri, state, in_ground)
+    share, turn = _best(merit, _moves(planes, shares, in_ground), len(in_ground))
+    for t, u in planes:  # a pair of orbitals that is about to be left alone fades out first
+        alike = smooth_step(min(shares[[t, u]]) / max(shares[[t, u]]), *_ALIKE)
+        share *= 1 - (1 - float(alike)) * min(1, (turn[t, u] ** 2 + turn[u, t] ** 2) * 4)
+    share = float(np.clip((share - _LEAST_SHARE) / (1 - 2 * _LEAST_SHARE), 0, 1))
+    if share > 0:
+        vector = state.rotated(turn[None])[0]
+        yield (
+            float(share),
+            active @ turn,
+            ActiveState(state.determinants, vector, state.multiplicity),
+        )
+    if share < 1:
+        yield 1 - share, active, state
+
+
+def _merit(populations: Array, eri: Array, state: ActiveState, in_ground: Array) -> Merit:
+    """That of rotations among the active orbitals; `populations` is [atom, t, u]."""
+    (electrons, which), size = state.determinants.configurations, len(in_ground)
+    to_configuration = np.eye(len(electrons))[which]
+    changed = (electrons != in_ground) | (in_ground % 2 > 0)
     field = (np.einsum("pqkk->pqk", eri) - np.einsum("pkkq->pqk", eri) / 2) @ in_ground
     whole = state.vector @ matrix_of(state.determinants, 0 * field, eri, in_ground) @ state.vector
     spins = 1.0 * np.array([electrons > 0, electrons > 1])
@@ -100,27 +123,19 @@ def _among_themselves(
         gain += _BEYOND * abs(whole - np.sum(weights * high_spin, axis=1))
         return np.array([gain, -_PURITY * np.sum(weights**2, axis=1)])
 
-    moves: list[list[tuple[int, int]]] = [[each] for each in planes]
-    for (t, u), (v, w) in combinations(planes, 2):  # holes turn together with their particles
+    return merit
+
+
+def _moves(planes: list[Plane], shares: Array, in_ground: Array) -> list[list[Plane]]:
+    """The rotations to try: each plane alone, and holes together with their particles."""
+    moves = [[each] for each in planes]
+    for (t, u), (v, w) in combinations(planes, 2):
         ratios = np.sort(shares[[t, u]]) / np.sort(shares[[v, w]])
         if in_ground[t] != in_ground[v] and (
-            is_open[[t, v]].any() or abs(np.log(ratios)).max() < 0.4
+            any(in_ground[[t, v]] % 2) or abs(np.log(ratios)).max() < 0.4
         ):
             moves += [[(t, u), (v, w)], [(t, u), (w, v)]]
-    share, turn = _best(merit, moves, size)
-    for t, u in planes:  # a pair of orbitals that is about to be left alone fades out first
-        alike = smooth_step(min(shares[[t, u]]) / max(shares[[t, u]]), *_ALIKE)
-        share *= 1 - (1 - float(alike)) * min(1, (turn[t, u] ** 2 + turn[u, t] ** 2) * 4)
-    share = float(np.clip((share - _LEAST_SHARE) / (1 - 2 * _LEAST_SHARE), 0, 1))
-    if share > 0:
-        vector = state.rotated(turn[None])[0]
-        yield (
-            float(share),
-            active @ turn,
-            ActiveState(state.determinants, vector, state.multiplicity),
-        )
-    if share < 1:
-        yield 1 - share, active, state
+    return moves
 
 
 def _may_gain(eri: Array, shares: Array, t: int, u: int) -> bool:
@@ -197,7 +212,7 @@ def _localised_hole(
 
 
 def _best(
-    merit: Merit, moves: list[list[tuple[int, int]]], size: int, span: float = np.pi / 2
+    merit: Merit, moves: list[list[Plane]], size: int, span: float = np.pi / 2
 ) -> tuple[float, Array]:
     """Jacobi sweeps to the rotation with the most gain less loss, and the share that it gets."""
     turn = np.eye(size)
@@ -224,7 +239,7 @@ def _best(
     return 1.0 if loss <= 0 else 1 - float(smooth_step(loss / gain, *_LOSSES)), turn
 
 
-def _rotations(planes: list[tuple[int, int]], angles: Array, size: int) -> Array:
+def _rotations(planes: list[Plane], angles: Array, size: int) -> Array:
     turns = np.tile(np.eye(size), (len(angles), 1, 1))
     for t, u in planes:
         turns[:, t, t] = turns[:, u, u] = np.cos(angles)
