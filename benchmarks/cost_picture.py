@@ -12,7 +12,6 @@ DOCS = Path(__file__).parent.parent / "docs"
 METHODS = {
     "EKSPT2": ("`EKSPT2`", "`eks-pt2`"),
     "ADC(2)": ("PySCF's EE-ADC(2)", "ADC(2)"),
-    "TDA": ("PySCF's TDA, with", "TDA, PBE0"),
 }
 
 
@@ -24,11 +23,12 @@ def row(page, start):
 
 
 def main():
-    errors = dict(zip(row("accuracy.md", "states"), row("accuracy.md", "all |"), strict=True))
+    errors = dict(zip(row("accuracy.md", "states"), row("accuracy.md", "all ("), strict=True))
     figure = Figure(figsize=(5.2, 2.8), layout="constrained")
     axes = figure.subplots()
     for name, (start, heading) in METHODS.items():
-        point = float(row("performance.md", start)[1].removesuffix(" s")), float(errors[heading])
+        seconds, error = row("performance.md", start)[1], errors[heading]
+        point = float(seconds.split()[0]), float(error.split()[0])
         axes.plot(*point, "o", markersize=9, color="C0" if name == "EKSPT2" else "gray")
         axes.annotate(name, point, xytext=(0, -18), textcoords="offset points", ha="center")
     axes.set(xlabel="time for five singlets of furan / s", ylabel="mean error on QUEST / eV")
