@@ -35,6 +35,11 @@ class Guess:
     nearby: Sequence[tuple[float, Array]] = ()  # other singles: how far above, and their amplitudes
 
     @property
+    def key(self) -> tuple[Configuration, int, str, int]:
+        """The `key` of the multiplet whose label it has."""
+        return self.configuration, self.multiplicity, self.irrep.name, self.copy
+
+    @property
     def is_single(self) -> bool:
         """Whether it is mostly a single excitation of a closed shell."""
         return self.amplitudes is not None and bool(np.sum(self.amplitudes**2) > 0.5)

@@ -66,7 +66,7 @@ class Search:
         if not self.mix or self._hole is not None:
             return None
         ground = self.catalogue.ground
-        return next(each for each in self._lowest.roots(ground.symmetry) if _is(each, ground))
+        return next(each for each in self._lowest.roots(ground.symmetry) if each.key == ground.key)
 
     def ascending(
         self, wanted: Callable[[Term], bool], needed: int, with_ground: bool = False
@@ -85,7 +85,7 @@ class Search:
         ]
         merged = heapq.merge(*streams, self._higher(is_wanted), key=lambda each: each.estimate)
         states = (each for each in merged if each.multiplicity)
-        return (each for each in states if with_ground or not _is(each, self.catalogue.ground))
+        return (each for each in states if with_ground or each.key != self.catalogue.ground.key)
 
     def named(self, multiplets: Sequence[Multiplet]) -> list[Guess]:
         """The guesses that have the labels of these multiplets."""
@@ -96,7 +96,7 @@ class Search:
         is_single = self.ground.is_closed and rank(configuration) == 1
         if not is_single and configuration not in self._lowest.configurations:
             roots = self._roots(self._interaction_of(configuration), multiplet.symmetry)
-            return next(each for each in roots if _is(each, multiplet))
+            return next(each for each in roots if each.key == multiplet.key)
         if is_single:
             (hole, _), (particle, _) = configuration
             response = self._response(self._window(self._gaps[hole, particle], hole))
@@ -104,7 +104,7 @@ class Search:
             response = self._response(self._window(0.0))
         seen = []
         for each in self._of(multiplet.symmetry, response):
-            if _is(each, multiplet):
+            if each.key == multiplet.key:
                 return each
             seen += [each] * each.is_single
         # The labels of the singles outnumber their roots.
@@ -132,7 +132,9 @@ class Search:
         roots = interaction.roots(symmetry, others)
         if self.mix:
             return [replace(each, nearby=_nearby(each, roots)) for each in roots]
-        own = ([m for m in interaction.multiplets[symmetry] if _is(each, m)][0] for each in roots)
+        own = (
+            [m for m in interaction.multiplets[symmetry] if each.key == m.key][0] for each in roots
+        )
         frame = self.ground.frame
         return [
             guess_of(self.catalogue, frame, m, r.estimate) for m, r in zip(own, roots, strict=True)
@@ -240,9 +242,3 @@ def _nearby(guess: Guess, roots: list[Guess]) -> list[tuple[float, Array]]:
     )
     near = [(gap, x) for gap, x in others if x is not None and abs(gap) < _NEAR]
     return sorted(near, key=lambda each: abs(each[0]))
-
-
-def _is(one: Term, other: Term) -> bool:
-    """Whether they have one label."""
-    first, second = ((t.configuration, t.multiplicity, t.irrep, t.copy) for t in (one, other))
-    return first == second
