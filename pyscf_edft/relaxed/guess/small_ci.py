@@ -42,6 +42,7 @@ class SmallCI:
     ) -> None:
         self.ground, self.catalogue, self.configurations = ground, catalogue, configurations
         self.space = ActiveSpace(catalogue.reference, configurations)
+        self._probes: dict[Configuration, Array] = {}
         self.multiplets: dict[Symmetry, list[Multiplet]] = defaultdict(list)
         catalogue.prepare(configurations)
         for each in (m for configuration in configurations for m in catalogue.of(configuration)):
@@ -125,9 +126,10 @@ class SmallCI:
     def _first_partner(self, multiplet: Multiplet) -> Array:
         if multiplet.irrep.dimension == 1:
             return multiplet.vectors
-        operators = ActiveSpace(self.catalogue.reference, [multiplet.configuration]).operators()
-        probe = probed(self.ground.frame, multiplet.determinants, operators)[1]
-        return first_partner(multiplet.vectors, probe)
+        if (own := multiplet.configuration) not in self._probes:
+            operators = ActiveSpace(self.catalogue.reference, [own]).operators()
+            self._probes[own] = probed(self.ground.frame, multiplet.determinants, operators)[1]
+        return first_partner(multiplet.vectors, self._probes[own])
 
     def _pruned(
         self, determinants: Determinants, vector: Array, multiplicity: int
