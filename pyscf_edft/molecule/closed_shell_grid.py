@@ -8,7 +8,7 @@ from pyscf import dft, gto
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.molecule.symmetry.abelian import AbelianSymmetry
 from pyscf_edft.molecule.threads import in_parallel
-from pyscf_edft.molecule.xc_grid import BasisOnGrid, SemiLocal
+from pyscf_edft.molecule.xc_grid import BasisOnGrid, SemiLocal, half_matrix
 
 
 def grids_of(mol: gto.Mole, **size: Any) -> dft.Grids:
@@ -44,7 +44,7 @@ class ClosedShellGrid(BasisOnGrid):
             values = occupied.T @ basis
             density = 2 * self.profile(values, values)
             per_electron, potential = self.functional.derivatives(density, 1)[:2]
-            return (weights * density[0]) @ per_electron, _half_matrix(basis, potential * weights)
+            return (weights * density[0]) @ per_electron, half_matrix(basis, potential * weights)
 
         energy, half = self.total(part, np.zeros((self.mol.nao,) * 2))
         return energy, half + half.T
@@ -66,7 +66,7 @@ class ClosedShellGrid(BasisOnGrid):
             basis, halves = self.basis_at(block[0]), []
             for density in densities:
                 change = np.einsum("xyg,yg->xg", block[1], profile_of(density, basis))
-                halves.append(_half_matrix(basis, change))
+                halves.append(half_matrix(basis, change))
             return np.array(halves)
 
         blocks = zip(self.slices(), kernel, strict=True)
@@ -79,9 +79,3 @@ def profile_of(density: Array, basis: Array) -> Array:
     profile = np.einsum("xmg,mg->xg", basis[:4], density @ basis[0])
     profile[1:] *= 2
     return profile
-
-
-def _half_matrix(basis: Array, potential: Array) -> Array:
-    """A matrix that, added to its transpose, is the potential over the basis."""
-    halved = potential * np.array([[0.5], [1], [1], [1]])
-    return basis[0] @ np.einsum("xg,xmg->mg", halved, basis).T

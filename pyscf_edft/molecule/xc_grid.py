@@ -103,3 +103,12 @@ def basis_values(mol: gto.Mole, points: Array, order: int) -> Array:
     with lib.with_omp_threads(1):
         values = mol.eval_gto(name, points)
     return values.swapaxes(-1, -2).reshape(-1, mol.nao, len(points))
+
+
+def half_matrix(basis: Array, potential: Array) -> Array:
+    """A matrix that, added to its transpose, is the potential over the basis."""
+    halved = np.vstack([potential[:1] / 2, potential[1:4]])
+    half = basis[0] @ np.einsum("xg,xmg->mg", halved, basis).T
+    if len(potential) == 5:
+        half += (basis[1:] * (potential[4] / 4) @ basis[1:].swapaxes(1, 2)).sum(axis=0)
+    return half

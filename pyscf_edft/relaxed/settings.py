@@ -43,18 +43,17 @@ class EKSSettings:
         least_share: the localised or the natural orbitals are left out if their share is smaller.
         hole_degeneracy: a hole may be localised among closed orbitals whose energies differ by
             about this share of its self-repulsion.
-        hole_rotation: that counts in full if the other orbitals get this weight in the hole. It
-            fades out down to a third of this value.
         least_weight: a configuration starts to count at this share of the leading one's weight,
             and counts in full at twice this value. Smaller ones are left to the functional.
         least_weight_other_rank: the same, if the two excitation ranks differ by one.
-        least_weight_ground: the same, for the ground configuration in a double excitation.
-        least_weight_double: the same, for a double in a closed-shell ground state. It counts in
-            full only at twice `least_weight`.
+        least_weight_double: the same, for a configuration two ranks lower, and for a double in a
+            closed-shell ground state. The latter counts in full only at twice `least_weight`.
         most_configurations: the number of configurations of a state that can count in full.
         restraint: the strength of the penalty that keeps a minor configuration near its start.
         neighbour_weight: an open-shell singlet is kept from a neighbouring state if replacing one
             of its orbitals gives this weight of that state.
+        least_likeness: a configuration has collapsed if an active orbital keeps less of its start.
+        same_state_weight: two states are one if their squared overlap is larger.
         damping: the scale below which a denominator of second order is damped.
         search_margin: how far a state may lie below its first estimate.
         screening_margin: how far a state may lie below its energy on the rough grid.
@@ -81,15 +80,15 @@ class EKSSettings:
     loss_ratio: float = 0.45
     least_share: float = 0.02
     hole_degeneracy: float = 0.02
-    hole_rotation: float = 0.05
 
     least_weight: float = 0.05
     least_weight_other_rank: float = 0.2
-    least_weight_ground: float = 0.018
-    least_weight_double: float = 0.02
+    least_weight_double: float = 0.018
     most_configurations: int = 4
     restraint: float = 0.1
     neighbour_weight: float = 0.3
+    least_likeness: float = 0.4
+    same_state_weight: float = 0.8
     damping: float = 0.1
 
     search_margin: float = 0.037
@@ -102,7 +101,7 @@ class EKSSettings:
                 whole_number(name, value)
             elif value != 0 or name not in _MAY_BE_ZERO:
                 positive_number(name, value)
-            if name.endswith(("_weight", "_ratio", "_rotation")):
+            if name.endswith(("_weight", "_ratio")):
                 fraction(name, value)
             if name.startswith("least_") and value >= 0.5:
                 raise InputError(f"{name} must be below 0.5, not {value!r}", name)

@@ -219,7 +219,8 @@ def test_a_finite_difference_goes_over_the_executor(wrap, count, monkeypatch):
 
 
 def test_a_response_that_does_not_converge_gives_no_gradient(monkeypatch):
-    monkeypatch.setattr(response, "_MOST_TRUE", 0)
+    monkeypatch.setattr(response, "_MOST_TRUE", 1)
+    monkeypatch.setattr(response, "_MOST_ROUGH", 1)
     with pytest.raises(InputError, match="response has not converged"):
         solved("water").EKSPT2().run(nstates=1).nuc_grad_method().kernel(state=1)
 

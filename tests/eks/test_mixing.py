@@ -146,6 +146,12 @@ def test_only_a_hole_with_a_true_twin_is_localised():
     assert [share for share, _ in core.solver.mixtures(core.excited_states[0].guess)] == [0, 1]
 
 
+def test_the_search_reaches_a_double_far_below_its_orbital_gap():
+    mf = mean_field(CASES["nitrogen"][0])
+    few, more = (mf.EKSPT2().run(nstates=count) for count in (5, 6))
+    assert few.labels == more.labels[:5] and "1pi_u, 1pi_u" in few.labels[-1]
+
+
 def test_more_holes_than_their_level_has_orbitals():
     run = mean_field("Mg 0 0 0; O 0 0 1.75").EKSPT2().run(nstates=3)
     assert run.converged and [each.split()[0] for each in run.labels[:2]] == ["1Pi", "1Sigma+"]

@@ -6,7 +6,7 @@
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.molecule.xc_grid import BasisOnGrid
+from pyscf_edft.molecule.xc_grid import BasisOnGrid, half_matrix
 from pyscf_edft.relaxed.energy.occupations import Occupations
 
 
@@ -28,22 +28,13 @@ class XCGrid(BasisOnGrid):
         self, occupied: Array, occupations: Occupations, count: int
     ) -> tuple[float, Array]:
         """The energy, and the first `count` of `potentials` over the basis."""
-        shape = count, self.mol.nao, self.mol.nao
 
         def part(some: slice) -> tuple[float, Array]:
             basis, values = self._values(some, occupied)
-            (energy, potentials), halves = (
-                self.potentials(some, values, occupations),
-                np.zeros(shape),
-            )
-            for half, potential in zip(halves, potentials, strict=False):
-                potential[0] /= 2
-                half += basis[0] @ np.einsum("xg,xmg->mg", potential[:4], basis).T
-                if self.size == 5:
-                    half += (basis[1:] * (potential[4] / 4) @ basis[1:].swapaxes(1, 2)).sum(0)
-            return energy, halves
+            energy, potentials = self.potentials(some, values, occupations)
+            return energy, np.array([half_matrix(basis, each) for each in potentials[:count]])
 
-        energy, matrices = self.total(part, np.zeros(shape))
+        energy, matrices = self.total(part, np.zeros((count, self.mol.nao, self.mol.nao)))
         return energy, matrices + matrices.swapaxes(1, 2)
 
     def potentials(

@@ -33,8 +33,6 @@ from pyscf_edft.relaxed.guess.multiplets import by_gap, guess_of
 from pyscf_edft.relaxed.guess.small_ci import SmallCI, Symmetry
 from pyscf_edft.relaxed.orbitals.ground import GroundState
 
-_BELOW_CLOSED = 0.05  # Hartree: how far a closed shell's double may lie below its orbital gap
-
 
 class Search:
     """Finds the guesses of a ground state's excited states.
@@ -164,11 +162,8 @@ class Search:
         first, _ = next(self._configurations(), (0.0, GROUND))
         for gap, each in self._configurations():
             size = reference.shell_sizes[active_shells(reference, chosen)].sum()
-            if (
-                len(chosen) >= most
-                or size >= settings.ci_orbitals
-                or gap > first + settings.ci_window
-            ):
+            is_full = len(chosen) >= most or size >= settings.ci_orbitals
+            if is_full or gap > first + settings.ci_window:
                 break
             chosen += [] if each in chosen else self._degenerate_with(each)
         if self._hole is None and GROUND not in chosen:  # others can lie below it and fill the list
@@ -178,7 +173,7 @@ class Search:
     def _higher(self, is_wanted: Callable[[Symmetry], bool]) -> Iterator[Guess]:
         """Yield the states beyond the lowest CI. A guess of multiplicity 0 is a lower bound."""
         waiting: list[tuple[float, int, Guess]] = []
-        below = _BELOW_CLOSED if self.ground.is_closed else self.settings.largest_exchange
+        below = self.settings.largest_exchange
         seen, serial = set(self._lowest.configurations), count()
         for gap, configuration in self._configurations():
             while waiting and waiting[0][0] <= gap - below:

@@ -30,7 +30,6 @@ _CALIBRATED = 2500  # radians² over the tolerance: how far that correction hold
 _LOOSER = 100  # times the tolerance, where the model is approximate anyway
 _OFF_CONSTRAINT = 0.01  # an overlap
 _FURTHER = 15  # steps, for a tighter tolerance
-LEAST_LIKENESS = 0.4  # an active orbital that keeps less of its start has become another
 
 # A function of the occupied orbitals that is to vanish: its value, and its derivative by them.
 Constraint = Callable[[Array], tuple[float, Array]]
@@ -78,6 +77,7 @@ class RelaxedOrbitals:
     cycles: int  # of all attempts
     multipliers: Array = field(default_factory=lambda: np.zeros(0))  # of the constraints
     likeness: float = 1.0  # the least weight that an active orbital has kept of its start
+    collapsed: bool = False  # whether that is too little for it to be the same state
     held: bool = False  # whether a constraint had to keep it from sliding to another state
 
     @property
@@ -91,7 +91,7 @@ class RelaxedOrbitals:
     @property
     def is_intact(self) -> bool:
         """Whether the orbitals converged, and have not become those of another state."""
-        return self.converged and self.likeness > LEAST_LIKENESS
+        return self.converged and not self.collapsed
 
 
 def relax(

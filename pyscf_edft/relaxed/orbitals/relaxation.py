@@ -19,7 +19,6 @@ from pyscf_edft.relaxed.orbitals.optimiser import (
     relax,
 )
 
-_ALIKE = 0.95  # an overlap
 _MOST_HELD = 4  # directions of escape that are closed, one after the other
 _LEAST_ESCAPE = 0.2  # an amplitude
 
@@ -82,13 +81,6 @@ class Start:
     gaps: Sequence[float] = ()  # to the states that the first of `avoided` would lead to
     halves: Sequence[int] = ()
 
-    def is_like(self, other: Start) -> bool:
-        """Whether it is the same configuration, in nearly the same orbitals."""
-        if not np.array_equal(self.state.electrons, other.state.electrons):
-            return False
-        overlaps = np.sum(self.active * other.active, axis=0)
-        return bool(min([abs(self.state.vector @ other.state.vector), *overlaps]) > _ALIKE)
-
 
 def problem_for(ground: GroundState, start: Start) -> Problem:
     """The optimiser's problem for a start: complete orbitals, constraints and restraints."""
@@ -128,18 +120,14 @@ def problem_for(ground: GroundState, start: Start) -> Problem:
 
 
 def relax_configuration(
-    ground: GroundState,
-    start: Start,
-    convergence: Convergence,
-    hold: bool = False,
-    near: RelaxedOrbitals | None = None,
+    ground: GroundState, start: Start, convergence: Convergence, hold: bool = False
 ) -> RelaxedOrbitals:
-    """Relax the orbitals, perhaps from those of `near`. If that fails it is done in short steps.
+    """Relax the orbitals. If that fails, it is done again in short steps.
 
     If that fails too, or with `hold`, the orbitals are kept orthogonal to the direction in which
     they left.
     """
-    found = _attempt(ground, start, convergence, near=near)
+    found = _attempt(ground, start, convergence)
     if not found.is_intact:
         found = _attempt(ground, start, convergence.careful(), found.cycles)
     for count in range(_MOST_HELD):
@@ -153,21 +141,16 @@ def relax_configuration(
 
 
 def _attempt(
-    ground: GroundState,
-    start: Start,
-    convergence: Convergence,
-    earlier: int = 0,
-    near: RelaxedOrbitals | None = None,
+    ground: GroundState, start: Start, convergence: Convergence, earlier: int = 0
 ) -> RelaxedOrbitals:
     problem = problem_for(ground, start)
-    if near is not None and near.problem.kept == problem.kept:
-        problem = replace(problem, orbitals=near.orbitals, classes=near.problem.classes)
     found = relax(ground.model, problem, convergence)
     # An orbital that the state leaves empty is free to turn with all the other empty ones.
     holds = problem.occupations.electrons[problem.occupations.active] > 1e-10
     overlaps = start.active[:, holds].T @ ground.duals.T @ found.active[:, holds]
     likeness = float(np.sum(overlaps**2, axis=0).min(initial=1))
-    return replace(found, likeness=likeness, cycles=earlier + found.cycles)
+    collapsed = likeness < ground.settings.least_likeness
+    return replace(found, likeness=likeness, collapsed=collapsed, cycles=earlier + found.cycles)
 
 
 def _escape(ground: GroundState, start: Array, active: Array) -> tuple[int, Array] | None:

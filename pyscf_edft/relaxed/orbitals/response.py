@@ -8,6 +8,7 @@ whole solution, and a few true products correct it.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from pyscf_edft.core.arrays import Array, Mask
 from pyscf_edft.core.errors import InputError
@@ -23,6 +24,7 @@ from pyscf_edft.relaxed.orbitals.optimiser import (
 )
 
 _STEP, _ROUGH_STEP = 1e-6, 2e-3  # radians; the estimate is in single precision
+_NONLINEAR = 100 * _STEP  # the relative error that a difference of gradients may have
 _ROUGH_GAIN = 0.02  # the share of a perturbation that the estimate may leave unsolved
 _MOST_TRUE, _MOST_ROUGH = 20, 40  # products
 _MET = 1e-4  # the slope of a constraint that symmetry has met already
@@ -59,37 +61,30 @@ class Response:
 
         def roughly(rest: Array) -> Array:
             limit = _ROUGH_GAIN * float(np.linalg.norm(rest))
-            return self._solved(rest, self._guess, True, limit, _MOST_ROUGH)[0]
+            return self._solved(rest, self._guess, True, limit, _MOST_ROUGH)
 
-        answer, rest = self._solved(self.free * perturbation, roughly, False, tolerance, _MOST_TRUE)
-        if np.linalg.norm(self._across(rest)) > tolerance:
+        rest = self.free * perturbation
+        allowed = tolerance + _NONLINEAR * np.linalg.norm(rest)
+        if (answer := self._solved(rest, roughly, False, tolerance, _MOST_TRUE)).any():
+            rest = rest - self._product(answer, is_rough=False)
+        if np.linalg.norm(self._across(rest)) > allowed:
             raise InputError(
                 "the orbitals' response has not converged; the state may be nearly unstable"
             )
         return answer, -float(np.vdot(self._dual, rest))
 
     def _solved(
-        self,
-        perturbation: Array,
-        guess: Callable[[Array], Array],
-        is_rough: bool,
-        limit: float,
-        most: int,
-    ) -> tuple[Array, Array]:
-        """Return x and b - H x, by the method of generalised conjugate residuals."""
-        answer, rest, steps, images = np.zeros_like(perturbation), perturbation, [], []
-        for _ in range(most):
-            if np.linalg.norm(self._across(rest)) <= limit:
-                break
-            steps.append(guess(self._across(rest)))
-            images.append(self._product(steps[-1], is_rough))
-            columns = np.transpose([self._across(each).ravel() for each in images])
-            mixing = np.linalg.lstsq(columns, self._across(perturbation).ravel(), rcond=1e-12)[0]
-            answer, rest = (
-                np.tensordot(mixing, steps, 1),
-                perturbation - np.tensordot(mixing, images, 1),
-            )
-        return answer, rest
+        self, force: Array, guess: Callable[[Array], Array], is_rough: bool, limit: float, most: int
+    ) -> Array:
+        """Solve H x = force by flexible GMRES, whose preconditioner `guess` need not be linear."""
+
+        def flat(function: Callable[[Array], Array]) -> LinearOperator:
+            shape = force.size, force.size
+            return LinearOperator(shape, lambda x: function(x.reshape(force.shape)), dtype=float)
+
+        hessian = flat(lambda x: self._across(self._product(x, is_rough)))
+        options = {"rtol": 0, "atol": limit, "M": flat(guess), "m": most, "k": 0, "maxiter": 1}
+        return gcrotmk(hessian, self._across(force).ravel(), **options)[0].reshape(force.shape)
 
     def _product(self, rotation: Array, is_rough: bool) -> Array:
         scale = (_ROUGH_STEP if is_rough else _STEP) / float(np.linalg.norm(rotation))

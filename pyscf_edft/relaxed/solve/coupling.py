@@ -42,9 +42,6 @@ def starts(
             if len(mixture) > 1 and electrons[t] > 0
             if electrons[u] != electrons[t] or (t < u and electrons[t] == 1)
         ]
-        if mixture.twins is not None:
-            holes = np.flatnonzero((mixture.kinds == 2)[own] & (electrons[own] > 0)).tolist()
-            avoided += product(holes, mixture.twins.T)
         # A minor configuration owes its shape to the leading one, and would lose it on its own.
         state, restraint = (
             mixture.states[k].within(own),

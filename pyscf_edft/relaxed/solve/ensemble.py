@@ -19,12 +19,7 @@ from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.relaxed.energy.occupations import ActiveState, Occupations
 from pyscf_edft.relaxed.guess.multiplets import guess_of, partners_of
-from pyscf_edft.relaxed.orbitals.optimiser import (
-    LEAST_LIKENESS,
-    free_rotations,
-    relax,
-    rotation_gradient,
-)
+from pyscf_edft.relaxed.orbitals.optimiser import free_rotations, relax, rotation_gradient
 from pyscf_edft.relaxed.orbitals.relaxation import Start, problem_for
 from pyscf_edft.relaxed.orbitals.response import Response
 from pyscf_edft.relaxed.orbitals.wave_function import WaveFunction
@@ -84,7 +79,7 @@ def solve_ensemble(
     ]
     active = ground.duals.T @ orbitals[:, problem.occupations.active]
     trouble = "" if relaxed.converged else NOT_CONVERGED
-    if np.sum((start.T @ active) ** 2, axis=0).min() < LEAST_LIKENESS:
+    if np.sum((start.T @ active) ** 2, axis=0).min() < ground.settings.least_likeness:
         trouble = "the ensemble's orbitals collapsed to those of other states"
     of_ground, *functions = (WaveFunction.of(s, relaxed.occupied) for s in states)
     guesses = [guess_of(catalogue, frame, each, each.ks) for each in excited]

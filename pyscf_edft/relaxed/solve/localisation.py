@@ -12,7 +12,6 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import orth
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.linear_algebra import svd
@@ -36,9 +35,9 @@ def mixtures(ground: GroundState, active: Array, state: ActiveState) -> list[tup
     The first is the one whose wave function stands for the state. It may have no share.
     """
     found = [
-        (not is_twin, first * third, first * second * third, replace(mixture, twins=twins))
+        (not is_twin, first * third, first * second * third, mixture)
         for first, mixed, turned in _among_themselves(ground, active, state)
-        for second, orbitals, is_twin, twins in _with_twins(ground, mixed)
+        for second, orbitals, is_twin in _with_twins(ground, mixed)
         for third, mixture in Mixture.of(orbitals, ground.frame.filling, turned).blend(
             ground.settings
         )
@@ -71,7 +70,7 @@ def _among_themselves(
         yield 1.0, active, state
         return
     merit = _merit(ground, active, state, in_ground)
-    share, turn = _best(merit, _moves(planes, shares, in_ground), len(in_ground), settings)
+    share, turn = _best(merit, _moves(planes, in_ground), len(in_ground), settings)
     for t, u in planes:  # a pair of orbitals that is about to be left alone fades out first
         alike = _fade_in(min(shares[[t, u]]) / max(shares[[t, u]]), ratio)
         share *= 1 - (1 - alike) * min(1, (turn[t, u] ** 2 + turn[u, t] ** 2) * 4)
@@ -122,29 +121,23 @@ def _merit(ground: GroundState, active: Array, state: ActiveState, in_ground: Ar
     return merit
 
 
-def _moves(planes: list[Plane], shares: Array, in_ground: Array) -> list[list[Plane]]:
+def _moves(planes: list[Plane], in_ground: Array) -> list[list[Plane]]:
     """The rotations to try: each plane alone, and holes together with their particles."""
     moves = [[each] for each in planes]
     for (t, u), (v, w) in combinations(planes, 2):
-        ratios = np.sort(shares[[t, u]]) / np.sort(shares[[v, w]])
-        if in_ground[t] != in_ground[v] and (
-            any(in_ground[[t, v]] % 2) or abs(np.log(ratios)).max() < 0.4
-        ):
+        if in_ground[t] != in_ground[v]:
             moves += [[(t, u), (v, w)], [(t, u), (w, v)]]
     return moves
 
 
-def _with_twins(
-    ground: GroundState, active: Array
-) -> Iterator[tuple[float, Array, bool, Array | None]]:
+def _with_twins(ground: GroundState, active: Array) -> Iterator[tuple[float, Array, bool]]:
     """Localise each hole among its twins, the other closed orbitals of the same energy.
 
-    It yields a share, the active orbitals, whether their holes were localised, and the twins that
-    holes which were not localised must stay orthogonal to.
+    It yields a share, the active orbitals, and whether their holes were localised.
     """
-    spaces = []
+    shares = []
     levels, pairs, localised = ground.frame.energies, ground.pairs, active.copy()
-    holes, least = np.flatnonzero(abs(active).argmax(axis=0) < pairs), 1.0
+    holes = np.flatnonzero(abs(active).argmax(axis=0) < pairs)
     repulsions = np.einsum("pppp->p", ground.among(active[:, holes])) if len(holes) else ()
     for t, repulsion in zip(holes, repulsions, strict=True):
         width, hole = ground.settings.hole_degeneracy * repulsion, localised[:, t]
@@ -161,16 +154,12 @@ def _with_twins(
         space = np.delete(space, range(1, taken.shape[1]), axis=1)
         share, turn = _localised_hole(ground, space, np.delete(active, holes, axis=1), width)
         if share > 0:
-            least = min(least, share)
-            spaces.append(space[:, 1:])
+            shares.append(share)
             localised[:, t] += (space @ turn[:, 0] - space[:, 0]) * (space[:, 0] @ hole)
-    if not spaces:
-        yield 1.0, active, False, None
-        return
-    left, _, right = svd(localised, full_matrices=False)
-    yield least, left @ right, True, None
-    twins = np.hstack(spaces)
-    yield 1 - least, active, False, orth(twins - active @ (active.T @ twins), 0.5)
+    if shares:
+        left, _, right = svd(localised, full_matrices=False)
+        yield min(shares), left @ right, True
+    yield 1 - min(shares, default=0), active, False
 
 
 def _localised_hole(
@@ -200,8 +189,7 @@ def _localised_hole(
         loss = spread / (settings.hole_degeneracy * width)
         return np.array([np.sum(densities @ tensor * densities, axis=1), loss])
 
-    share, turn = _best(merit, [[(0, n)] for n in range(1, size)], size, settings, np.pi)
-    return share * _fade_in(1 - turn[0, 0] ** 2, settings.hole_rotation), turn
+    return _best(merit, [[(0, n)] for n in range(1, size)], size, settings, np.pi)
 
 
 def _best(

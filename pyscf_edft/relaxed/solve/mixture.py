@@ -22,7 +22,6 @@ class Mixture:
     states: tuple[ActiveState, ...]  # the configurations, the leading one first
     coefficients: Array
     nested: Array | None = None  # the shares of its first two configurations, three, and so on
-    twins: Array | None = None  # closed orbitals that the holes could turn into at no cost
 
     @classmethod
     def of(cls, active: Array, filling: Array, state: ActiveState) -> Mixture:
@@ -99,12 +98,8 @@ class Mixture:
         steps = ranks.astype(int) - int(ranks[0])
         in_closed_shell = (steps == 2) & ~self.involved[0].any()
         onsets = np.select(
-            [abs(steps) == 1, steps == -2, in_closed_shell],
-            [
-                settings.least_weight_other_rank,
-                settings.least_weight_ground,
-                settings.least_weight_double,
-            ],
+            [abs(steps) == 1, (steps == -2) | in_closed_shell],
+            [settings.least_weight_other_rank, settings.least_weight_double],
             settings.least_weight,
         )
         return onsets, 2 * np.maximum(onsets, settings.least_weight * in_closed_shell)

@@ -17,8 +17,6 @@ from pyscf_edft.relaxed.solve.restart import Restart
 from pyscf_edft.relaxed.solve.solver import Solver
 from pyscf_edft.relaxed.solve.state import ExcitedState
 
-_SAME_STATE = 0.8  # the squared overlap of two states that are one
-
 
 class Scheduler:
     """Decides which guesses to solve, and saves each state as it finishes."""
@@ -119,4 +117,5 @@ class Scheduler:
             return False
         if a.label == b.label:  # it was asked for twice
             return False
-        return a.wave_function.likeness(b.wave_function, self.ground.duals) > _SAME_STATE
+        shared = a.wave_function.likeness(b.wave_function, self.ground.duals)
+        return shared > self.ground.settings.same_state_weight

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -23,7 +22,6 @@ from pyscf_edft.relaxed.solve.state import ExcitedState
 
 NOT_CONVERGED = Message("its orbitals have not converged; raise `max_cycle`", "max_cycle")
 _ROUGH_TOLERANCE = 1e-3  # Hartree, of which the next step's gain is still added
-_UNSTRAYED = 0.8  # the likeness of orbitals that may serve as another relaxation's start
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ class Solver:
             natural = in_natural_orbitals(self.ground, guess)
             self._mixtures[guess] = localisation.mixtures(self.ground, *natural)
         found = self._mixtures[guess]
-        return found if self.mix else [(1.0, replace(found[0][1].only(np.arange(1)), twins=None))]
+        return found if self.mix else [(1.0, found[0][1].only(np.arange(1)))]
 
     def starts(self, guess: Guess) -> list[Start]:
         """The starts of all the relaxations that the state's energy depends on."""
@@ -116,7 +114,8 @@ class Solver:
         return [
             start
             for share, each in self.mixtures(guess)
-            for start in coupling.starts(self.ground, each, guess.nearby) * (share > 0)
+            if share > 0
+            for start in coupling.starts(self.ground, each, guess.nearby)
         ]
 
     def _blended(self, guess: Guess, hold: bool = False) -> Root:
@@ -124,37 +123,21 @@ class Solver:
         if not self.mix:
             return self.root(self.starts(guess), None, hold)
         shares, mixtures = zip(*self.mixtures(guess), strict=True)
-        roots: list[Root] = []
-        known: list[tuple[Start, RelaxedOrbitals]] = []  # mixtures share most configurations
-        for mixture in mixtures:
-            starts = coupling.starts(self.ground, mixture, guess.nearby)
-            roots.append(self.root(starts, mixture, hold, known))
-            known += [
-                (start, each)
-                for start, each in zip(starts, roots[-1].relaxed, strict=False)
-                if each.converged and each.likeness > _UNSTRAYED and not each.held
-            ]
+        roots = [
+            self.root(coupling.starts(self.ground, each, guess.nearby), each, hold)
+            for each in mixtures
+        ]
         return Root(
             np.average([each.energies for each in roots], axis=0, weights=shares),
             roots[0].components,
             [each for root in roots for each in root.relaxed],
         )
 
-    def root(
-        self,
-        starts: list[Start],
-        mixture: Mixture | None = None,
-        hold: bool = False,
-        known: Sequence[tuple[Start, RelaxedOrbitals]] = (),
-    ) -> Root:
-        """Relax each configuration, from a similar one if that is `known`, and couple them."""
+    def root(self, starts: list[Start], mixture: Mixture | None = None, hold: bool = False) -> Root:
+        """Relax each configuration, and couple them."""
         ground, pt2, has_pt2 = self.ground, self.second_order, self.ground.model.functional.has_pt2
-        near = [
-            next((found for other, found in known if start.is_like(other)), None)
-            for start in starts
-        ]
         relaxed = [
-            relax_configuration(ground, start, self.convergence, hold and k == 0, near[k])
+            relax_configuration(ground, start, self.convergence, hold and k == 0)
             for k, start in enumerate(starts)
         ]
         needs_fock = has_pt2 or (mixture is not None and np.any(mixture.moves == 1))

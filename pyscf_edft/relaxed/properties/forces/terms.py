@@ -18,6 +18,7 @@ from pyscf.grad import rks as rks_grad
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.molecule.additions import by_atom
+from pyscf_edft.molecule.xc_grid import basis_values
 from pyscf_edft.relaxed.energy.model import Model
 from pyscf_edft.relaxed.energy.occupations import Occupations
 from pyscf_edft.relaxed.energy.xc_grid import XCGrid, act
@@ -81,12 +82,11 @@ def solvation(model: Model, density: Array) -> Array:
 def _semi_local(grid: XCGrid, terms: Sequence[WeightedEnergy]) -> Array:
     mol = grid.mol
     result, count = np.zeros((3, mol.nao)), min(grid.size, 4)
-    name = f"GTOval_{'cart' if mol.cart else 'sph'}_deriv{1 + (count > 1)}"
     every = np.hstack([each.occupied for each in terms])
     places = np.cumsum([each.occupied.shape[1] for each in terms[:-1]], dtype=int)
     for start in range(0, len(grid.weights) * (count > 0), _POINTS):
         some = slice(start, start + _POINTS)
-        basis, images = mol.eval_gto(name, grid.points[some]).swapaxes(1, 2), []
+        basis, images = basis_values(mol, grid.points[some], 1 + (count > 1)), []
         for each, values in zip(terms, np.split(every.T @ basis[:count], places, 1), strict=True):
             potentials = each.weight * grid.potentials(some, values, each.occupations)[1]
             images.append(act(potentials, values, each.occupations))
