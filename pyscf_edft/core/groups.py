@@ -59,11 +59,11 @@ class FiniteGroup:
     def split(self, determinants: ManyElectronBasis, operators: Array) -> Splitting:
         elements = determinants.transformed(operators)
         projectors = {}
+        traces = elements.trace(axis1=1, axis2=2)
         for name, characters in self.characters.items():
-            projector = np.tensordot(characters, elements, 1) * characters[0]
-            projector /= characters @ characters
-            if np.trace(projector) > 0.5:
-                projectors[Irrep(name, round(characters[0]))] = projector
+            weights = characters * characters[0] / (characters @ characters)
+            if weights @ traces > 0.5:
+                projectors[Irrep(name, round(characters[0]))] = np.tensordot(weights, elements, 1)
         # Weights without a pattern, so that the probe lifts every degeneracy that it can.
         probe = np.tensordot(np.sin(np.arange(len(elements)) ** 2.0), elements, 1)
         return Splitting(projectors, probe + probe.T)

@@ -2,8 +2,13 @@
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from pyscf_edft.core.arrays import Array, Indices
+
+_FEW_ROWS = 100  # below which finding the blocks takes longer than it saves
+_ROUNDOFF = 1e-13
 
 
 def constrained_minimum(
@@ -29,6 +34,16 @@ def eigh_by_class(matrix: Array, classes: Indices) -> tuple[Array, Array]:
         own = np.flatnonzero(classes == each)
         values[own], vectors[np.ix_(own, own)] = np.linalg.eigh(matrix[np.ix_(own, own)])
     return values, vectors
+
+
+def eigh_by_blocks(matrix: Array) -> tuple[Array, Array]:
+    """As `numpy.linalg.eigh`, but quick for a matrix that some order makes block-diagonal."""
+    if len(matrix) < _FEW_ROWS:
+        return np.linalg.eigh(matrix)
+    blocks = connected_components(csr_array(abs(matrix) > _ROUNDOFF), directed=False)[1]
+    values, vectors = eigh_by_class(matrix, blocks)
+    order = np.argsort(values, kind="stable")
+    return values[order], vectors[:, order]
 
 
 def svd(matrix: Array, full_matrices: bool = True) -> tuple[Array, Array, Array]:

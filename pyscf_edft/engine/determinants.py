@@ -13,7 +13,9 @@ from math import comb
 import numpy as np
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
+from pyscf_edft.core.linear_algebra import eigh_by_blocks
 from pyscf_edft.engine import bits
+from pyscf_edft.engine.strings import Strings
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,11 +149,16 @@ class Determinants:
 
     def transformed(self, rotations: Array) -> Array:
         """What rotations[n] of the orbitals do to this set, which must share one M_S."""
-        result = np.ones((len(rotations), len(self), len(self)))
+        factors, is_reached = [], np.ones((len(self), len(self)), bool)
         for spin in range(2):
-            strings, which = self.strings(spin)
-            minors = rotations[:, strings[:, None, :, None], strings[None, :, None, :]]
-            result *= np.linalg.det(minors)[:, which][:, :, which]
+            first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
+            factors.append((minors := Strings(self.occupied[first, spin]).minors(rotations), which))
+            is_reached &= minors.any(axis=0)[which][:, which]
+        # Symmetry turns orbitals only within their shells, so most elements vanish.
+        new, old = np.nonzero(is_reached)
+        alpha, beta = (minors[:, which[new], which[old]] for minors, which in factors)
+        result = np.zeros((len(rotations), len(self), len(self)))
+        result[:, new, old] = alpha * beta
         return result
 
     @cached_property
@@ -171,7 +178,7 @@ class Determinants:
         """For each multiplicity, orthonormal columns that span it. The set shares one M_S."""
         alpha, beta = self.occupied[0].sum(axis=1)
         m_s, s_plus = (alpha - beta) / 2, self.raised[1]
-        values, vectors = np.linalg.eigh(s_plus.T @ s_plus)
+        values, vectors = eigh_by_blocks(s_plus.T @ s_plus)
         multiplicities = np.rint(np.sqrt(1 + 4 * (values + m_s * (m_s + 1)))).astype(int)
         return {m: vectors[:, multiplicities == m] for m in np.unique(multiplicities).tolist()}
 

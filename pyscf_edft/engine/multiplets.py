@@ -10,6 +10,7 @@ from pyscf_edft.core.arrays import Array, Indices
 from pyscf_edft.core.configurations import GROUND, Configuration, ks_energy
 from pyscf_edft.core.errors import InputError
 from pyscf_edft.core.groups import Irrep
+from pyscf_edft.core.linear_algebra import eigh_by_blocks
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine import first_order
 from pyscf_edft.engine.active_space import ActiveSpace
@@ -96,6 +97,7 @@ def multiplets_of(
             if basis.shape[1] == 0:
                 continue
             copies, leading = _copies(basis, irrep, splitting.probe, interaction)
+            hx, vc = (_means(each, copies) for each in (interaction, v_c))
             multiplets += [
                 Multiplet(
                     configuration,
@@ -107,8 +109,8 @@ def multiplets_of(
                     vectors=vectors,
                     leading=leading,
                     ks=ks_energy(reference, configuration),
-                    hx=float(np.sum(vectors * (interaction @ vectors))) / irrep.dimension,
-                    vc=float(np.sum(vectors * (v_c @ vectors))) / irrep.dimension,
+                    hx=hx[number - 1],
+                    vc=vc[number - 1],
                 )
                 for number, vectors in enumerate(copies, start=1)
             ]
@@ -149,8 +151,14 @@ def in_common_space(
     return Determinants(np.vstack(all_occupied)), np.vstack(all_vectors)
 
 
+def _means(operator: Array, copies: Array) -> list[float]:
+    """The expectation value in each of copies[copy, determinant, partner], over its partners."""
+    images = np.tensordot(operator, copies, (1, 1))
+    return (np.einsum("dcp,cdp->c", images, copies) / copies.shape[2]).tolist()
+
+
 def _diagonalise(operator: Array, basis: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(basis.T @ operator @ basis)
+    values, vectors = eigh_by_blocks(basis.T @ operator @ basis)
     return values, basis @ vectors
 
 
