@@ -18,7 +18,7 @@ _RECIPE_VERSION = 3  # raise it when a change to CCSD's basis or the inversion o
 
 
 def exact_ks(name: str, verbose: int = logger.NOTE) -> AtomicReference:
-    """The exact Kohn-Sham system of an atom or cation with 2 to 18 electrons, or of H-.
+    """The exact Kohn-Sham system of an atom or cation with 2 to 18 electrons, H-, K, Ca or Ca+.
 
     Two electrons are solved on the spot. Any other atom that has no shipped potential takes
     a minute or two of CCSD the first time, and is then cached.

@@ -2,8 +2,8 @@
 
 Each is the (2J + 1)-weighted mean of a term's levels in the NIST Atomic Spectra Database
 (National Institute of Standards and Technology, https://physics.nist.gov/asd).
-The cations from Be+ on are from its copy in the Stout database of Cloudy
-(https://github.com/GaryFerland/CloudySims, data/stout), with which the neutral atoms agree.
+K, Ca and the cations from Be+ on are from its copy in the Stout database of Cloudy
+(https://github.com/GaryFerland/CloudySims, data/stout), with which the other atoms agree.
 """
 
 from pyscf.data.nist import HARTREE2WAVENUMBER
@@ -58,7 +58,7 @@ _LEVELS = {
         "2p3 3p 5P": 86629.1,
     }),
     "F": (134.7, {"2p4 3s 4P": 102569.7, "2p4 3s 2P": 104839.5}),
-    "Ne": (0.0, {"2p5 3s 3P": 134267.0, "2p5 3s 1P": 135888.7, "2p5 3p 3S": 148257.8}),
+    "Ne": (0.0, {"2p5 3s 3P": 134267.3, "2p5 3s 1P": 135888.7, "2p5 3p 3S": 148257.8}),
     "Na": (0.0, {"3p 2P": 16967.6, "4s 2S": 25740.0, "3d 2D": 29172.9, "4p 2P": 30270.7}),
     "Al": (74.7, {
         "4s 2S": 25347.8, "3s3p2 4P": 29097.1, "3d 2D": 32436.3, "4p 2P": 32960.4, "5s 2S": 37689.4,
@@ -103,6 +103,12 @@ _LEVELS = {
     "Ar+": (477.2, {
         "3s3p6 2S": 108721.5, "3p4 3d 4D": 132475.2, "3p4 4s 4P": 134749.8, "3p4 4s 2P": 138581.9,
     }),
+    "K": (0.0, {"4p 2P": 13023.7, "5s 2S": 21026.6, "3d 2D": 21535.6, "5p 2P": 24713.9}),
+    "Ca": (0.0, {
+        "4s4p 3P": 15263.1, "3d4s 3D": 20356.6, "3d4s 1D": 21849.6, "4s4p 1P": 23652.3,
+        "4s5s 3S": 31539.5,
+    }),
+    "Ca+": (0.0, {"3d 2D": 13686.6, "4p 2P": 25340.1, "5s 2S": 52166.9, "4d 2D": 56850.8}),
 }  # fmt: skip
 TERMS |= {
     atom: {

@@ -2,7 +2,8 @@
 
     python benchmarks/atoms_levels.py [ATOM ...]
 
-The values are those of the NIST Atomic Spectra Database, quoted from memory and rounded.
+The values are those of the NIST Atomic Spectra Database, from its copy in the Stout database of
+Cloudy (https://github.com/GaryFerland/CloudySims). That lacks helium's, which are from memory.
 """
 
 import sys
@@ -28,6 +29,9 @@ STATES = {
     "S": ["3p4 1D", "3p4 1S"],
     "Cl": ["3p4 4s 4P"],
     "Ar": ["3p5 4s 3P", "3p5 4s 1P"],
+    "K": ["4p 2P"],
+    "Ca": ["4s4p 3P", "4s4p 1P"],
+    "Ca+": ["3d 2D", "4p 2P"],
 }
 # The lowest level of a term, and the heights of others above it in 1/cm.
 SPLITTINGS = {
@@ -43,6 +47,9 @@ SPLITTINGS = {
     "S": ("3p4 3P2", {"3p4 3P1": 396.06, "3p4 3P0": 573.64}),
     "Cl": ("3p5 2P3/2", {"3p5 2P1/2": 882.35}),
     "Ar": ("3p5 4s 3P2", {"3p5 4s 3P1": 606.84, "3p5 4s 3P0": 1409.91, "3p5 4s 1P1": 2256.07}),
+    "K": ("4p 2P1/2", {"4p 2P3/2": 57.71}),
+    "Ca": ("4s4p 3P0", {"4s4p 3P1": 52.16, "4s4p 3P2": 158.04}),
+    "Ca+": ("4p 2P1/2", {"4p 2P3/2": 222.89}),
 }
 # The upper level, the lower level, and A in 1/s.
 RATES = {
@@ -50,7 +57,7 @@ RATES = {
     "Li": [("2p 2P3/2", "2s 2S1/2", 3.689e7)],
     "Be": [("2s2p 1P1", "2s2 1S0", 5.52e8)],
     "B": [("3s 2S1/2", "2p 2P3/2", 1.68e8)],
-    "Ne": [("2p5 3s 1P1", "2p6 1S0", 5.88e8), ("2p5 3s 3P1", "2p6 1S0", 4.40e7)],
+    "Ne": [("2p5 3s 1P1", "2p6 1S0", 6.11e8), ("2p5 3s 3P1", "2p6 1S0", 4.76e7)],
     "Na": [("3p 2P3/2", "3s 2S1/2", 6.16e7)],
     "Mg": [
         ("3s3p 1P1", "3s2 1S0", 4.91e8),
@@ -60,7 +67,10 @@ RATES = {
         ("3s3d 3D3", "3s3p 3P2", 1.61e8),
     ],
     "Al": [("4s 2S1/2", "3p 2P3/2", 9.85e7)],
-    "Ar": [("3p5 4s 1P1", "3p6 1S0", 5.32e8), ("3p5 4s 3P1", "3p6 1S0", 1.32e8)],
+    "Ar": [("3p5 4s 1P1", "3p6 1S0", 5.10e8), ("3p5 4s 3P1", "3p6 1S0", 1.19e8)],
+    "K": [("4p 2P3/2", "4s 2S1/2", 3.80e7)],
+    "Ca": [("4s4p 1P1", "4s2 1S0", 2.18e8), ("4s4p 3P1", "4s2 1S0", 2.60e3)],
+    "Ca+": [("4p 2P3/2", "4s 2S1/2", 1.47e8)],
 }
 
 

@@ -53,6 +53,9 @@ IONISATION = {
     "S+": (23.33788 / HARTREE2EV + 562.4 * _CM, _BETWEEN_TERMS),
     "Cl+": (23.81364 / HARTREE2EV - 342.7 * _CM, _BETWEEN_TERMS),
     "Ar+": (27.62967 / HARTREE2EV + (545.2 - 477.2) * _CM, _BETWEEN_TERMS),
+    "K": (4.340664 / HARTREE2EV, _MEASURED),
+    "Ca": (6.113155 / HARTREE2EV, _MEASURED),
+    "Ca+": (11.871719 / HARTREE2EV, _MEASURED),
 }
 
 EvenTempered = list[tuple[int, int, float, float]]  # l, count, smallest exponent, ratio
@@ -81,10 +84,14 @@ def even_tempered(species: Species, ionisation: float) -> EvenTempered:
         spans = [(0.08, 1.7, 500.0), (0.1, 1.8, 4.0), (0.3, 2.6, 0.3)]
         if species.z > 17:  # the error of the basis grows with Z
             spans[:2] = [(0.08, 1.6, 1000.0), (0.1, 1.7, 8.0)]
+    if species.homo[0] == 4:  # with d functions for the 3p shell below, and for 3d²
+        spans = [(0.08, 1.6, 1000.0), (0.1, 1.7, 8.0), (0.4, 2.2, 0.15)]
     shells = [
         (l, 1 + ceil(log(high * species.z**2 / (low * ionisation), ratio)), low * ionisation, ratio)
         for l, (low, ratio, high) in enumerate(spans)
     ]
+    if species.homo[0] == 4:
+        return [*shells, (3, 3, 0.025 * species.z, 2.8)]
     if is_open_p:
         return [*shells, (3, 3, 0.8 * ionisation, 3.0)]
     if species.unpaired:  # a lone valence electron has no pair cusp to describe

@@ -8,9 +8,9 @@ from pyscf.data.elements import ATOMIC_NAMES, ELEMENTS
 
 from pyscf_edft.core.errors import InputError, unknown
 
-FILLING_ORDER = ((1, 0), (2, 0), (2, 1), (3, 0), (3, 1))  # (n, l)
-ELECTRON_COUNTS = tuple(range(2, 19))
-_IN_SCOPE = "atoms and cations with 2 to 18 electrons, and H-, are supported"
+FILLING_ORDER = ((1, 0), (2, 0), (2, 1), (3, 0), (3, 1), (4, 0))  # (n, l)
+ELECTRON_COUNTS = tuple(range(2, 21))
+_IN_SCOPE = "atoms and cations with 2 to 18 electrons, H-, K, Ca and Ca+ are supported"
 _NAME = re.compile(r"([a-z]+)(?:(\d{1,3})([+-])|([+-])(\d{1,3})|(\+*|-*))")
 
 
@@ -94,6 +94,8 @@ class Species:
             return "with fewer than two electrons there is no interaction to correct for"
         if self.electrons > max(ELECTRON_COUNTS):
             return f"it has more than {max(ELECTRON_COUNTS)} electrons"
+        if self.homo == (4, 0) and self.z > max(ELECTRON_COUNTS):
+            return "its 3d shell fills before 4s"
         if self.charge < 0 and (self.z, self.electrons) != (1, 2):
             return "an anion's potential has no Coulomb tail to bind excited orbitals"
         return None

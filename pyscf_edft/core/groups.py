@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.errors import unknown
+from pyscf_edft.core.linear_algebra import eigh_by_blocks
 from pyscf_edft.core.text import plain
 
 L_LETTERS = "SPDFGHIKLMNOQRTUVWXYZ"
@@ -84,15 +86,15 @@ class RotationGroup:
     name = "O(3)"
 
     def split(self, determinants: ManyElectronBasis, operators: Array) -> Splitting:
-        x, y, z = (determinants.one_body(generator) for generator in operators[:3])
+        x, y, z = (csr_array(determinants.one_body(generator)) for generator in operators[:3])
         parity = "e" if determinants.transformed(operators[3:])[0, 0, 0] > 0 else "o"
-        squares, vectors = np.linalg.eigh(-(x @ x + y @ y + z @ z))
+        squares, vectors = eigh_by_blocks(-(x @ x + y @ y + z @ z).toarray())
         momenta = np.rint(np.sqrt(squares + 0.25) - 0.5).astype(int)
         projectors = {}
         for l in np.unique(momenta).tolist():
             basis = vectors[:, momenta == l]
             projectors[Irrep(L_LETTERS[l] + parity, 2 * l + 1)] = basis @ basis.T
-        return Splitting(projectors, -z @ z)
+        return Splitting(projectors, -(z @ z).toarray())
 
     def named(self, text: str) -> set[str]:
         names = [letter + parity for letter in L_LETTERS for parity in "eo"]

@@ -5,12 +5,14 @@ A determinant lists its α spin orbitals in ascending order, then its β ones.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations, product
 from math import comb
 
 import numpy as np
+from scipy import sparse
 
 from pyscf_edft.core.arrays import Array, Indices, Mask
 from pyscf_edft.core.linear_algebra import eigh_by_blocks
@@ -139,6 +141,19 @@ class Determinants:
         np.add.at(operator, (target, images.source), images.sign * matrix[p, q])
         return operator
 
+    def two_body(self, integrals: Callable[[Indices], Array]) -> Array:
+        """The repulsion within this set. `integrals` gives (p r|q s) as [pair (r, s), p, q]."""
+        images, bra, ket = self._pair_hops
+        (first, second), spins = images.orbitals.T, images.applied // max(1, self.norb)
+        pairs, pair = np.unique(first * self.norb + second, return_inverse=True)
+        if len(pairs) == 0:
+            return np.zeros((len(self), len(self)))
+        eri, p, q = integrals(np.column_stack(np.divmod(pairs, self.norb))), first[bra], second[bra]
+        elements = eri[pair[ket], p, q] - (spins[ket, 0] == spins[ket, 1]) * eri[pair[ket], q, p]
+        elements *= images.sign[bra] * images.sign[ket] * (spins[bra] == spins[ket]).all(axis=1)
+        places = images.source[bra].astype(int) * len(self) + images.source[ket]
+        return np.bincount(places, elements, len(self) ** 2).reshape(len(self), -1)
+
     def one_particle(self, bra: Array, ket: Array) -> Array:
         """<bra|p†q|ket> as [spin, p, q]."""
         images, target = self._hops
@@ -153,7 +168,7 @@ class Determinants:
         for spin in range(2):
             first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
             factors.append((minors := Strings(self.occupied[first, spin]).minors(rotations), which))
-            is_reached &= minors.any(axis=0)[which][:, which]
+            is_reached &= (abs(minors).max(axis=0) > 0)[which][:, which]
         # Symmetry turns orbitals only within their shells, so most elements vanish.
         new, old = np.nonzero(is_reached)
         alpha, beta = (minors[:, which[new], which[old]] for minors, which in factors)
@@ -189,6 +204,21 @@ class Determinants:
         target = self.find(images.packed)
         return images.where(target >= 0), target[target >= 0]
 
+    @cached_property
+    def _pair_hops(self) -> tuple[Images, Indices, Indices]:
+        """Every way to remove two electrons, and each two ways that leave the same determinant."""
+        anywhere = np.ones(self.norb, bool)
+        images = Images.of(self).annihilate(anywhere).annihilate(anywhere)
+        images = images.where(images.applied[:, 0] < images.applied[:, 1])
+        rows = np.arange(len(images.source))
+        if len(rows) == 0:
+            return images, rows, rows
+        leaves = sparse.csr_array(
+            (np.ones(len(rows), bool), (rows, bits.distinct(images.packed)[1]))
+        )
+        bra, ket = (leaves @ leaves.T).nonzero()
+        return images, bra, ket
+
 
 @lru_cache(maxsize=256)
 def fillings(sizes: tuple[int, ...], electrons: tuple[int, ...]) -> Determinants:
@@ -207,9 +237,12 @@ def fillings(sizes: tuple[int, ...], electrons: tuple[int, ...]) -> Determinants
 
 
 @lru_cache(maxsize=256)
-def count_fillings(sizes: tuple[int, ...], electrons: tuple[int, ...]) -> int:
-    """The length of `fillings`, without making them."""
+def count_fillings(
+    sizes: tuple[int, ...], electrons: tuple[int, ...], multiplicity: int = 1
+) -> int:
+    """The length of `fillings`, without making them; or their number with M_S = S."""
     ways = np.ones(1, dtype=int)  # by the number of β electrons
     for size, count in zip(sizes, electrons, strict=True):
         ways = np.convolve(ways, [comb(size, n) * comb(size, count - n) for n in range(count + 1)])
-    return int(ways[sum(electrons) // 2])
+    beta = (sum(electrons) - multiplicity + 1) // 2
+    return int(ways[beta]) if beta >= 0 else 0

@@ -10,9 +10,7 @@ from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.active_space import ActiveSpace, all_pairs
 from pyscf_edft.engine.determinants import Determinants
-from pyscf_edft.engine.parities import Parities
 from pyscf_edft.engine.perturbation.sums import VANISHING_GAP
-from pyscf_edft.engine.replacements import replacements
 
 
 def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
@@ -21,19 +19,14 @@ def interaction(space: ActiveSpace, determinants: Determinants) -> Array:
     size = len(determinants)
     if len(active) == 0:
         return np.zeros((size, size))
-    table = replacements(determinants, holes=0, particles=0, parities=Parities(space))
     field = space.core_field(active, active)
-    eri = reference.eri(active, active, active[table.pairs])
-    elements = table.sign * np.concatenate([eri.ravel(), field.T.ravel()])[table.term]
-    row = determinants.find(table.targets)[table.target]
-    inside = row >= 0
-    flat = np.bincount(row[inside] * size + table.source[inside], elements[inside], size**2)
+    matrix = determinants.two_body(lambda pairs: reference.eri(active, active, active[pairs]))
 
     closed = 2 * field.diagonal()[np.isin(active, opened)].sum()
     if (n := len(opened)) > 0:
         eri = reference.eri(opened, opened, all_pairs(opened, opened)).reshape(n, n, n, n)
         closed += 2 * np.einsum("ijij", eri) - np.einsum("ijji", eri)
-    return flat.reshape(size, size) - closed * np.eye(size)
+    return matrix + determinants.one_body(field) - closed * np.eye(size)
 
 
 def correlation_potential(

@@ -51,6 +51,11 @@ def deep_shells(reference: GridReference, configuration: Configuration) -> Mask:
     return is_atom & (levels < _DEEP * levels[reference.homo]) & (levels < changed.min())
 
 
+def high_waves(reference: GridReference, configuration: Configuration) -> Mask:
+    """The shells whose l is so high that second order will do for them: g and up, for s and p."""
+    return reference.shell_l > 2 + reference.shell_l[[*dict(configuration)]].max(initial=1)
+
+
 class CompactReference(GridReference):
     """`whole`, with `count` pseudo-orbitals of each symmetry in place of its `high` shells.
 

@@ -19,7 +19,7 @@ from pyscf_edft.engine.multiplets import Multiplet, in_common_space
 from pyscf_edft.engine.perturbation.amplitudes import States
 from pyscf_edft.engine.perturbation.second_order import Summation, second_order
 from pyscf_edft.engine.quasi_degenerate.excitations import Excitation, Request, excitations
-from pyscf_edft.grid.compact import CompactReference, deep_shells, high_shells
+from pyscf_edft.grid.compact import CompactReference, deep_shells, high_shells, high_waves
 
 
 def compact_excitations(
@@ -34,7 +34,8 @@ def compact_excitations(
         e2 = np.append(e2, _energies(catalogue, [catalogue.ionised()]))
     alike: dict[tuple[tuple[bool, ...], ...], list[int]] = defaultdict(list)
     for n, state in enumerate(states):
-        free = catalogue.free & ~(request.rescale & deep_shells(whole, state.configuration))
+        minor = deep_shells(whole, state.configuration) | high_waves(whole, state.configuration)
+        free = catalogue.free & ~(request.rescale & minor)
         alike[tuple(high_shells(whole, catalogue.free, state.ks, count)), tuple(free)].append(n)
     for (high, mask), places in alike.items():
         compact = CompactReference(whole, np.array(high), count)

@@ -93,7 +93,8 @@ def test_a_tabulated_potential(report, exact, tmp_path):
     ("argv", "message"),
     [
         (["Hx"], "did you mean"),
-        (["K"], "more than 18 electrons"),
+        (["Sc"], "more than 20 electrons"),
+        (["Sc2+"], "3d shell fills before 4s"),
         (["Be", "--states", "2p2 3D"], "no state"),
         (["Ne", "--paper"], "only He and Be"),
         (["Ar", "--lmax", "50"], "limited to 20"),

@@ -34,7 +34,7 @@ def test_any_text_is_read_or_refused(text):
         ("Hee", "unknown element 'Hee'; did you mean 'He'"),
         ("beryllium", "did you mean 'Be'"),
         ("H2", "cannot read"),
-        ("Fe", "more than 18 electrons"),
+        ("Fe", "more than 20 electrons"),
         ("He+", "fewer than two electrons"),
         ("F-", "no Coulomb tail"),
     ],

@@ -4,11 +4,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pyscf.data.nist import HARTREE2WAVENUMBER
 
 import atoms
 import model1d
 from atoms import nist
 from pyscf_edft import DECPT2, QDDEC, InputError
+from pyscf_edft.engine.quasi_degenerate.contraction import Contraction
+from pyscf_edft.engine.quasi_degenerate.effective import Builder
+from pyscf_edft.engine.quasi_degenerate.model_space import Budget, ModelSpace
 from pyscf_edft.grid.compact import CompactReference, high_shells
 from pyscf_edft.qddec import BEST
 from tests.engine.measured import errors_in_millihartree
@@ -156,3 +160,38 @@ def test_rescaling_second_order_more_than_halves_the_error(name, count):
     dec = QDDEC(exact(name), anchor=True, refine=True).run(states=states)
     unscaled = 1e3 * abs(dec.energies["qd-pt2"] - [nist.TERMS[name][each] for each in states])
     assert errors_in_millihartree(dec).mean() < min(1.0, unscaled.mean() / 2)
+
+
+def test_contracting_the_high_buffers_moves_a_root_by_little():
+    whole = exact("C").truncate(lmax=2)
+    catalogue = QDDEC(compact(whole, 4), frozen=1).catalogue
+    (state,) = catalogue.named(["2p3p 3D"])
+    model = ModelSpace.around(catalogue, [state], 0.07)
+    full, contracted = (
+        Builder(catalogue, 0.07, window=window).grown([model], Budget())[0]
+        for window in (np.inf, whole.ionisation)
+    )
+    functions = Contraction.of(contracted.model, contracted.eexx, whole.ionisation).leaders
+    assert len(functions) < len(contracted.eexx) / 2
+    energies = [
+        each.root(each.pt2(catalogue.reference), state).energy for each in (full, contracted)
+    ]
+    assert energies[1] == pytest.approx(energies[0], abs=5e-4)
+
+
+def test_the_ion_keeps_its_space_beside_a_term_with_a_2s_hole():
+    """No configuration of that term is one of the ion's with an electron more."""
+    dec = QDDEC(exact("C"), **BEST, relativity=True).run(states=["2s2p3 3D"])
+    assert errors_in_millihartree(dec).max() < 2.5
+
+
+def test_mixed_atomic_terms_are_named_as_in_the_tables():
+    """NIST has this term at 45,154 1/cm, and 3p3d 3D at 54,000, against the Kohn-Sham order."""
+    dec = QDDEC(exact("Si"), **BEST).run(states=["3s3p3 3D"])
+    assert dec.composition[0]["3s3p3 3D"] > 0.5
+    assert dec.e[0] * HARTREE2WAVENUMBER == pytest.approx(45_154, abs=500)
+
+
+def test_potassium():
+    dec = QDDEC(exact("K"), **BEST, relativity=True).run(states=["4p 2P", "5s 2S"])
+    assert errors_in_millihartree(dec).max() < 1

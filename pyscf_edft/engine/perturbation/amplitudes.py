@@ -28,6 +28,7 @@ class States:
     determinants: Determinants
     vectors: Array  # [determinant, state]
     singles: bool = True  # False drops the elements between determinants one spin orbital apart
+    doubles: bool = True  # False drops the determinants that no such element leads to
 
 
 @dataclass(frozen=True, eq=False)

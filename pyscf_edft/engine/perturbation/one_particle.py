@@ -84,7 +84,10 @@ def _of_holes(
     of_terms = table.term_parities(parities.active, n_holes, n_particles)
     parts = []
     for variant, each in enumerate(variants):
-        rows = np.flatnonzero((each.singles | ~table.single) & outside[table.target])
+        wanted = outside
+        if not each.doubles:
+            wanted = outside & (np.bincount(table.target[table.single], minlength=len(outside)) > 0)
+        rows = np.flatnonzero((each.singles | ~table.single) & wanted[table.target])
         of_rows = of_terms[table.term[rows]]
         for parity in np.flatnonzero(counts).tolist():
             own = rows[of_rows == parity] if len(counts) > 1 else rows

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 
@@ -86,23 +86,31 @@ class Summation:
         states: States,
         energies: Array,
         watch: Array | float,
-        filtered: States | None = None,
-    ) -> tuple[Sum, Sum, Sum]:
-        """All other classes: those free of singles, the rest, and the rest for `filtered`."""
+        members: States | None = None,
+    ) -> tuple[Sum, Sum, Array]:
+        """All other classes: those free of singles, and the rest.
+
+        For each of `members` it also gives what the singles' elements add, as [cut, member].
+        """
         around = Surroundings(space, self.free, self.budget, self.with_vc)
-        variants = [states] if filtered is None else [states, filtered]
         doubles, rest = (Sum(space, energies, self.cuts, watch) for _ in range(2))
-        n_filtered = 0 if filtered is None else filtered.vectors.shape[1]
-        filtered_rest = Sum(space, np.full(n_filtered, energies[0]), self.cuts, np.inf)
+        variants, sums = [states], [rest]
+        if members is not None:
+            variants += [replace(members, singles=each, doubles=False) for each in (True, False)]
+            own = np.full(members.vectors.shape[1], energies[0])
+            sums += [Sum(space, own, self.cuts, np.inf) for _ in range(2)]
         for n_holes, n_particles in product(range(2), repeat=2):
             for variant, block in one_particle.amplitudes(around, n_holes, n_particles, variants):
-                (rest, filtered_rest)[variant].add(block)
+                sums[variant].add(block)
         for count in range(2):
             for _, block in one_particle.amplitudes(around, 2, count, [states]):
                 doubles.add(block)
             for block in two_particles.amplitudes(around, count, states):
                 doubles.add(block)
-        return doubles, rest, filtered_rest
+        of_singles = np.zeros((len(self.cuts), 0))
+        if members is not None:
+            of_singles = np.einsum("cii->ci", sums[1].matrix - sums[2].matrix)
+        return doubles, rest, of_singles
 
 
 def second_order(
@@ -126,14 +134,13 @@ def second_order(
         own = [multiplet for tie in ties for multiplet in tie]
         leading, members, weights = _members(own)
         energies = np.full(len(own), own[0].ks)
-        doubles, rest, filtered = summation.open_shells(space, leading, energies, watch, members)
+        doubles, rest, singles = summation.open_shells(space, leading, energies, watch, members)
         matrix = doubles.matrix + rest.matrix
         parts = np.split(np.arange(len(own)), np.cumsum([len(tie) for tie in ties[:-1]], dtype=int))
         full = core[:, None] + np.hstack(
             [np.linalg.eigvalsh(matrix[:, n[:, None], n]) for n in parts]
         )
-        without_singles = core[:, None] + np.einsum("cii->ci", doubles.matrix)
-        without_singles += np.einsum("cii->ci", filtered.matrix) @ weights
+        without_singles = core[:, None] + np.einsum("cii->ci", matrix) - singles @ weights
         found = zip(own, doubles.neighbours(), rest.neighbours(), strict=True)
         for n, (multiplet, neighbours, others) in enumerate(found):
             neighbours |= others
@@ -162,7 +169,7 @@ def _ties(catalogue: Catalogue, multiplets: Sequence[Multiplet]) -> list[list[Mu
 
 
 def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:
-    """One member of each multiplet; all members, without singles; weights[member, multiplet]."""
+    """One member of each multiplet; all members; and weights[member, multiplet]."""
     sectors: dict[Determinants, list[tuple[Array, Array]]] = defaultdict(list)
     for identity, multiplet in zip(np.eye(len(multiplets)), multiplets, strict=True):
         for determinants, vectors, weight in multiplet.members():
@@ -173,7 +180,7 @@ def _members(multiplets: Sequence[Multiplet]) -> tuple[States, States, Array]:
     members = block_diag(*(np.hstack([v for v, _ in each]) for each in sectors.values()))
     weights = np.vstack([w for each in sectors.values() for _, w in each])
     first = members[:, np.argmax(weights > 0, axis=0)]
-    return States(determinants, first), States(determinants, members, singles=False), weights
+    return States(determinants, first), States(determinants, members), weights
 
 
 @lru_cache(maxsize=256)

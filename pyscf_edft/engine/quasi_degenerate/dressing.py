@@ -33,8 +33,11 @@ def dressing(
     coupling: Array,
     neighbours: Sequence[Neighbours],
 ) -> Array:
-    """For each multiplet. `matrix` is the undressed H_eff, and `coupling` the matrix of V."""
-    partners, shifts = model.multiplets[0].leading, np.zeros(len(model.multiplets))
+    """For each multiplet, E2_J as it is and as it is to be.
+
+    `matrix` is the undressed H_eff, and `coupling` the matrix of V.
+    """
+    partners, parts = model.multiplets[0].leading, np.zeros((2, len(model.multiplets)))
     mains = [each.configuration for each in model.main]
     rows: dict[Configuration, list[int]] = defaultdict(list)  # of the buffers
     for row in range(len(matrix)):
@@ -61,5 +64,5 @@ def dressing(
         if on_main:
             energies, vectors = np.linalg.eigh(matrix[np.ix_(inside, inside)])
             root = np.sum(vectors[:partners] ** 2, axis=0).argmax()
-            shifts[n] = on_buffer * ((energies[root] - matrix[first, first]) / on_main - 1)
-    return shifts
+            parts[:, n] = on_buffer, on_buffer * (energies[root] - matrix[first, first]) / on_main
+    return parts

@@ -14,11 +14,13 @@ import numpy as np
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.configurations import GROUND
+from pyscf_edft.core.groups import RotationGroup
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine import first_order
 from pyscf_edft.engine.active_space import ActiveSpace
 from pyscf_edft.engine.catalogue import Catalogue
-from pyscf_edft.engine.multiplets import Multiplet, in_common_space
+from pyscf_edft.engine.determinants import Determinants
+from pyscf_edft.engine.multiplets import Multiplet, in_common_space, spin_members
 from pyscf_edft.engine.perturbation.amplitudes import States
 from pyscf_edft.engine.perturbation.second_order import (
     INTRUDER_RATIO,
@@ -28,10 +30,12 @@ from pyscf_edft.engine.perturbation.second_order import (
 )
 from pyscf_edft.engine.perturbation.sums import VANISHING_GAP, Neighbours
 from pyscf_edft.engine.quasi_degenerate.assignment import MIXED, assign
+from pyscf_edft.engine.quasi_degenerate.contraction import Contraction
 from pyscf_edft.engine.quasi_degenerate.dressing import dressing
 from pyscf_edft.engine.quasi_degenerate.model_space import Budget, ModelSpace
 
 MAX_ROUNDS = 20
+_ROUNDOFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class EffectiveHamiltonian:
     eexx: Array
     second_order: Array
     neighbours: list[Neighbours]  # of each multiplet, outside the space
+    dressed: Array | float = 0.0  # the part of each one's second order that `dressing` has scaled
 
     def pt2(self, reference: Reference) -> Array:
         """H_eff with the V_c of this reference."""
@@ -61,6 +66,11 @@ class EffectiveHamiltonian:
     def root(self, matrix: Array, multiplet: Multiplet) -> Root:
         """The eigenstate of `matrix` that belongs to a multiplet; no two share one."""
         return self._roots(matrix)[[m.key for m in self.model.multiplets].index(multiplet.key)]
+
+    def unsummed(self, root: Root) -> float:
+        """The second order of a root, without the part that `dressing` has corrected."""
+        whole = root.vector @ self.second_order @ root.vector
+        return float(whole - np.sum(root.weights * self.dressed))
 
     def sharers(self) -> list[Multiplet]:
         """The buffers that mix so much with a main state that they need the same space.
@@ -86,7 +96,10 @@ class EffectiveHamiltonian:
         energies, vectors = np.linalg.eigh(matrix)
         energies, vectors = energies[::partners], vectors[:, ::partners]
         weights = (vectors**2).reshape(size, partners, size).sum(axis=1)
-        own = assign(weights, np.array([each.ks for each in multiplets]), energies, spread=True)
+        # In the order of `eexx`, an atom's mixed terms get the names that spectroscopists use.
+        is_atom = isinstance(self.space.reference.group, RotationGroup)
+        order = np.array([each.eexx if is_atom else each.ks for each in multiplets])
+        own = assign(weights, order, energies, spread=True)
         return [Root(float(energies[n]), vectors[:, n], weights[:, n]) for n in own]
 
 
@@ -99,9 +112,13 @@ class Builder:
         least_threshold: float,
         with_vc: bool = False,
         dress: bool = False,
+        window: float = np.inf,
     ) -> None:
-        """`with_vc` lets V_c couple a space to the determinants outside it; see also `dressing`."""
-        self.with_vc, self.dress = with_vc, dress
+        """`with_vc` lets V_c couple a space to the determinants outside it.
+
+        For `dress` see `dressing`, and for `window` see `Contraction`.
+        """
+        self.with_vc, self.dress, self.window = with_vc, dress, window
         self.catalogue, self._watch = catalogue, min(least_threshold, INTRUDER_RATIO)
         self._built: dict[object, EffectiveHamiltonian] = {}
         self._core: tuple[list[PairEnergies], Neighbours] | None = None
@@ -140,7 +157,7 @@ class Builder:
             watch = min(model.threshold, INTRUDER_RATIO) / model.coefficients
             if self.dress:  # which needs the steps from a buffer that are too weak to join
                 watch[:] = min(model.threshold / 2, INTRUDER_RATIO)
-            bare = _hamiltonian(summation, model, space, watch, core, neighbours)
+            bare = _hamiltonian(summation, model, space, watch, core, neighbours, self.window)
             yield _dressed(bare, self.with_vc) if self.dress else bare
 
     def _core_pairs(self, summation: Summation) -> tuple[Array, Neighbours]:
@@ -172,31 +189,47 @@ def _hamiltonian(
     watch: Array,
     core_pairs: float,
     ground_neighbours: Neighbours,
+    window: float,
 ) -> EffectiveHamiltonian:
     partners = model.multiplets[0].leading
     states = States(*in_common_space(space, model.multiplets, partners))
-    energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
+    states = _with_highest_spin(states, model.main[0].multiplicity)
     ks = np.repeat([each.ks for each in model.multiplets], partners)
-    doubles, rest, _ = summation.open_shells(space, states, energies, watch)
-    e2 = doubles.matrix[0] + rest.matrix[0]
+    interaction = first_order.interaction(space, states.determinants)
+    eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
+    energies, watch = np.repeat(model.zeroth_order, partners), np.repeat(watch, partners)
+    contraction = Contraction.of(model, eexx, window)
+    doubles, rest, _ = summation.open_shells(
+        space,
+        replace(states, vectors=states.vectors @ contraction.vectors),
+        energies[contraction.leaders],
+        watch[contraction.leaders],
+    )
+    e2 = contraction.expanded(doubles.matrix[0] + rest.matrix[0])
     e2 += np.diag(core_pairs + _spectator_singles(summation, space, ks - energies))
-    neighbours = [a | b for a, b in zip(doubles.neighbours(), rest.neighbours(), strict=True)]
-    neighbours = neighbours[::partners]
+    found = [a | b for a, b in zip(doubles.neighbours(), rest.neighbours(), strict=True)]
+    neighbours = [dict(found[n]) for n in contraction.stand_ins[::partners]]
     for near, multiplet in zip(neighbours, model.multiplets, strict=True):
         if multiplet.configuration == GROUND:
             near |= {c: r for c, r in ground_neighbours.items() if c not in model.reach}
-    interaction = first_order.interaction(space, states.determinants)
-    eexx = np.diag(ks) + states.vectors.T @ interaction @ states.vectors
     return EffectiveHamiltonian(model, space, states, eexx, (e2 + e2.T) / 2, neighbours)
+
+
+def _with_highest_spin(states: States, multiplicity: int) -> States:
+    """The members with M_S = S, which have the fewest determinants."""
+    *_, (determinants, vectors, _) = spin_members(states.determinants, states.vectors, multiplicity)
+    vectors = np.where(abs(vectors) > _ROUNDOFF, vectors, 0.0)
+    used = vectors.any(axis=1)
+    return States(Determinants(determinants.occupied[used]), vectors[used])
 
 
 def _dressed(bare: EffectiveHamiltonian, with_vc: bool) -> EffectiveHamiltonian:
     reference = bare.space.reference
     matrix = bare.pt2(reference)
     coupling = matrix - bare.second_order if with_vc else bare.eexx
-    shifts = dressing(reference, bare.model, matrix, coupling, bare.neighbours)
-    shifts = np.repeat(shifts, bare.model.multiplets[0].leading)
-    return replace(bare, second_order=bare.second_order + np.diag(shifts))
+    plain, dressed = dressing(reference, bare.model, matrix, coupling, bare.neighbours)
+    shifts = np.repeat(dressed - plain, bare.model.multiplets[0].leading)
+    return replace(bare, second_order=bare.second_order + np.diag(shifts), dressed=dressed)
 
 
 def _spectator_singles(summation: Summation, space: ActiveSpace, borrowed: Array) -> Array:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pyscf_edft.core.arrays import Array
-from pyscf_edft.core.configurations import GROUND
+from pyscf_edft.core.configurations import GROUND, difference
 from pyscf_edft.core.reference import Reference
 from pyscf_edft.engine.catalogue import Catalogue
 from pyscf_edft.engine.multiplets import Multiplet
@@ -20,7 +20,8 @@ from pyscf_edft.engine.transitions import Mixture
 
 Matrix = Callable[[EffectiveHamiltonian], Array]
 # Double replacements. Once it is rescaled, second order is good enough for what these leave out.
-_FOR_SMALL_SPACES, _FOR_HALF_THE_THRESHOLD = 2_000_000, 10_000_000
+# A Rydberg state shares its correlation with the ion, so it needs fewer than a valence state.
+_FOR_SMALL_SPACES, _FOR_RYDBERG, _FOR_VALENCE = 2_000_000, 4_000_000, 15_000_000
 _MOST_EXCESS = 0.5  # of second order; a larger share means that the ion says nothing about it
 
 
@@ -34,7 +35,7 @@ class Request:
     dress: bool = False
     rescale: bool = False
 
-    def attempts(self) -> list[tuple[float, Budget]]:
+    def attempts(self, is_rydberg: bool = False) -> list[tuple[float, Budget]]:
         """Thresholds, the lowest first, with their budgets. The last never gives up."""
         whole, trial = self.threshold, Budget(essential=np.inf, gives_up=True)
         if not self.refine:
@@ -42,8 +43,8 @@ class Request:
         if not self.rescale:
             return [*((whole / n, trial) for n in (8, 4, 2)), (whole, Budget())]
         trial = replace(trial, replacements=_FOR_SMALL_SPACES)
-        last = Budget(_FOR_HALF_THE_THRESHOLD, essential=whole)
-        return [(whole / 8, trial), (whole / 4, trial), (whole / 2, last)]
+        last = Budget(_FOR_RYDBERG if is_rydberg else _FOR_VALENCE, essential=2 * whole)
+        return [(whole / 8, trial), (whole / 4, trial), (whole / 4, last)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class Excitation:
         system. That share is the one with which the ion lies at the exact ionisation energy.
         """
         pairs = zip(self._roots, self.hamiltonians, strict=True)
-        own, *others = (root.vector @ each.second_order @ root.vector for root, each in pairs)
+        own, *others = (each.unsummed(root) for root, each in pairs)
         second_order, (to_ground, to_ion) = own - np.array(others) + self.omitted, self.energies()
         of_ion = second_order[0] - second_order[1]
         share = (to_ground - to_ion - ionisation) / of_ion if of_ion else 0.0
@@ -104,6 +105,14 @@ class Excitation:
         return [each.root(matrix(each), state) for each, state in pairs]
 
 
+def _shares_core(state: Multiplet, origin: Multiplet) -> bool:
+    """Whether a state has the configuration of an origin, with at most one more electron.
+
+    Only then does each configuration of its space have a counterpart in the origin's.
+    """
+    return sum(abs(n) for _, n in difference(state.configuration, origin.configuration)) <= 1
+
+
 def _gaps(roots: Sequence[Root]) -> Array:
     """The first root's energy above each of the others."""
     return roots[0].energy - np.array([each.energy for each in roots[1:]])
@@ -119,8 +128,9 @@ def excitations(
 
     A refined state has the lowest threshold at which all its spaces fit its budget.
     """
-    attempts, fixed = request.attempts(), given or {}
-    builder = Builder(catalogue, attempts[0][0], request.refine, request.dress)
+    reference, fixed = catalogue.reference, given or {}
+    window = -reference.shell_energies[reference.homo] if request.rescale else np.inf
+    builder = Builder(catalogue, request.attempts()[0][0], request.refine, request.dress, window)
     origins = [catalogue.ground, *([catalogue.ionised()] if request.anchor else [])]
     found: dict[object, Excitation] = {}
 
@@ -133,7 +143,8 @@ def excitations(
 
     # Refined states take long, and finish one by one. The others are quicker together.
     for batch in [[each] for each in states] if request.refine else [states]:
-        for threshold, budget in attempts:
+        is_rydberg = batch[0].configuration != GROUND and _shares_core(batch[0], origins[-1])
+        for threshold, budget in request.attempts(is_rydberg):
             give_up = budget.gives_up
             pending = [state for state in batch if state.key not in found]
             spaces = [m for s in pending for m in models(s, threshold)]
@@ -142,7 +153,8 @@ def excitations(
                 if give_up and own.is_cut_short:
                     continue
                 origin = 1 if pending[0].configuration == GROUND else -1  # that it is measured from
-                spaces[origin] = spaces[origin].as_small_as(own)
+                if all(_shares_core(each, spaces[origin].main[0]) for each in own.main):
+                    spaces[origin] = spaces[origin].as_small_as(own)
             solved = iter(builder.grown(spaces, budget))
             for state in pending:
                 members = [state, *origins]

@@ -43,8 +43,8 @@ LIMITS = (
 class Budget:
     """What the configurations below the coefficient `essential` may cost.
 
-    If not all fit, the space takes those that do, the strongest first;
-    or, if it `gives_up`, is cut short.
+    The space takes those that fit, the strongest first, in one round.
+    If it `gives_up`, it takes all in any number of rounds, or is cut short.
     """
 
     replacements: int = MAX_REPLACEMENTS
@@ -125,12 +125,18 @@ class ModelSpace:
         reach, is_cut_short, left_out = dict(self.reach), self.is_cut_short, set(self.left_out)
         new = offers.keys() - reach
         # While essential ones still join, the rounds stay cheap without the others.
-        new = {each for each in new if offers[each] > budget.essential} or new - left_out
+        if essential := {each for each in new if offers[each] > budget.essential}:
+            new = essential
+        elif not budget.gives_up and min(reach.values()) <= budget.essential:
+            left_out |= new  # the others have had their round
+        new -= left_out - essential
+        multiplicity = self.main[0].multiplicity
         for configuration in sorted(new, key=lambda c: (-offers[c], c)):
             memory, most = catalogue.max_memory, MAX_REPLACEMENTS
             if is_optional := offers[configuration] <= budget.essential:
                 memory, most = min(memory, budget.memory), budget.replacements
-            if is_within_limits(catalogue.reference, [*reach, configuration], memory, most):
+            trial = [*reach, configuration]
+            if is_within_limits(catalogue.reference, trial, memory, most, multiplicity):
                 reach[configuration] = min(1.0, offers[configuration])
             elif budget.gives_up:
                 return self.cut_short()
@@ -175,13 +181,16 @@ def is_within_limits(
     configurations: Sequence[Configuration],
     max_memory: float = np.inf,
     most: int | None = None,
+    multiplicity: int = 1,
 ) -> bool:
     """Whether a space of these configurations is small enough, with `max_memory` in MB."""
     shells = active_shells(reference, configurations)
     orbitals = int(reference.shell_sizes[shells].sum())
     if len(configurations) > MAX_CONFIGURATIONS or orbitals > MAX_ORBITALS:
         return False
-    determinants = sum(_count_determinants(reference, each) for each in configurations)
+    determinants = sum(
+        _count_determinants(reference, each, multiplicity) for each in configurations
+    )
     electrons = int(reference.shell_electrons[shells].sum()) + 1  # one may come from the core
     electrons += sum(change for _, change in configurations[0])
     vacancies = orbitals - electrons // 2  # of each spin
@@ -195,11 +204,13 @@ def is_within_limits(
     return replacements <= (most or MAX_REPLACEMENTS) and memory <= max_memory
 
 
-def _count_determinants(reference: Reference, configuration: Configuration) -> int:
+def _count_determinants(
+    reference: Reference, configuration: Configuration, multiplicity: int
+) -> int:
     changes, own = dict(configuration), active_shells(reference, [configuration])
     sizes = tuple(reference.shells[s].size for s in own)
     return count_fillings(
-        sizes, tuple(reference.shells[s].electrons + changes.get(s, 0) for s in own)
+        sizes, tuple(reference.shells[s].electrons + changes.get(s, 0) for s in own), multiplicity
     )
 
 
