@@ -65,7 +65,7 @@ def row(name: str, reference: Reference, labels: list[str], threshold: float) ->
     has_oep = name not in nist.TERMS or Species.named(name).is_spherical
     dec = QDDEC(reference, vc="oep" if has_oep else "exact", anchor=True).run(**options)
     start = time.perf_counter()
-    best = QDDEC(reference, **BEST, relativity=name in nist.TERMS and name != "H-").run(**options)
+    best = QDDEC(reference, **BEST, relativity=name in nist.TERMS).run(**options)
     seconds, exact = time.perf_counter() - start, exact_energies(name, dec)
     columns = [best.e, *map(dec.energies.get, COLUMNS)]
     errors = [None if each is None else 1e3 * abs(each - exact) for each in columns]

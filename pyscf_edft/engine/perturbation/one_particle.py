@@ -77,7 +77,10 @@ def _of_holes(
     outside = np.ones(len(electrons), bool)
     if n_holes == n_particles == 0:
         for configuration in space.configurations:
-            outside &= (electrons != space.electrons(configuration)).any(axis=1)
+            same = np.arange(len(electrons))
+            for shell, count in enumerate(space.electrons(configuration)):
+                same = same[electrons[same, shell] == count]
+            outside[same] = False
 
     width = max(1, min(around.budget, _INTEGRALS_SIZE) // table.n_terms)  # holes times particles
     counts = np.bincount(_of_columns(parities, holes, particles))
