@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 import pyscf_edft
 from pyscf_edft.engine.determinants import fillings
 from pyscf_edft.engine.slater_condon import matrix_of
+from pyscf_edft.relaxed.solve import localisation
 
 METHANE = "C 0 0 0; H .629 .629 .629; H -.629 -.629 .629; H -.629 .629 -.629; H .629 -.629 -.629"
 OXYGEN = "O 0 0 0; O 0 0 1.2075"
@@ -150,6 +151,16 @@ def test_the_search_reaches_a_double_far_below_its_orbital_gap():
     mf = mean_field(CASES["nitrogen"][0])
     few, more = (mf.EKSPT2().run(nstates=count) for count in (5, 6))
     assert few.labels == more.labels[:5] and "1pi_u, 1pi_u" in few.labels[-1]
+
+
+def test_localising_two_partly_filled_shells_keeps_the_orbitals_orthonormal():
+    """As in TiF, whose σ and δ shells are both open."""
+    in_ground = np.array([1.0, 0.5, 0.5, 0.0, 0.0])
+    moves = localisation._moves([(0, 1), (0, 2), (1, 2), (3, 4)], in_ground)
+    assert max(map(len, moves)) == 2
+    for move in moves:
+        (turn,) = localisation._rotations(move, np.array([0.4]), len(in_ground))
+        assert turn.T @ turn == pytest.approx(np.eye(len(in_ground)))
 
 
 def test_more_holes_than_their_level_has_orbitals():

@@ -125,7 +125,7 @@ def _moves(planes: list[Plane], in_ground: Array) -> list[list[Plane]]:
     """The rotations to try: each plane alone, and holes together with their particles."""
     moves = [[each] for each in planes]
     for (t, u), (v, w) in combinations(planes, 2):
-        if in_ground[t] != in_ground[v]:
+        if in_ground[t] != in_ground[v] and {t, u}.isdisjoint({v, w}):
             moves += [[(t, u), (v, w)], [(t, u), (w, v)]]
     return moves
 
