@@ -11,8 +11,8 @@ Checks, logging, the `Result`, reports, the chkfile, scanners and pickling then 
 A method that also has forces and couplings subclasses `photophysics.method.Photophysics` instead.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -290,7 +290,7 @@ class Method(Configurable):
         saved, e = checkpoint.read(path, self.name, self._standing)
         if difference := self._mismatch(saved):
             raise InputError(f"{path} holds results for {difference}")
-        options = {k: thawed(v) for k, v in saved.options.items() if k in self._saved_options()}
+        options = {name: self._restored(name, saved.options) for name in self._saved_options()}
         self.reset().set(**options)._publish(saved)
         if not np.array_equal(e, self.e):  # the user had changed `e` before saving
             self.e = e
@@ -302,6 +302,14 @@ class Method(Configurable):
         return self
 
     update = update_from_chk
+
+    def _restored(self, name: str, saved: Mapping[str, Any]) -> Any:
+        """An option as a file has it. An earlier version may lack it, or have other constants."""
+        default = getattr(type(self), name, None)
+        value = thawed(saved[name]) if name in saved else default
+        if is_dataclass(default) and isinstance(value, dict):
+            return {key: each for key, each in value.items() if hasattr(default, key)}
+        return value
 
     def reset(self: Self, mol: gto.Mole | None = None) -> Self:
         """Drop the results and all intermediates.

@@ -1,10 +1,12 @@
 """The constants of EKS and EKSPT2: their checks, their documentation and their storage."""
 
 import io
+import json
 import re
 from dataclasses import asdict
 from pathlib import Path
 
+import h5py
 import pytest
 
 from pyscf_edft import InputError
@@ -48,3 +50,15 @@ def test_settings_are_saved_and_keep_other_states_from_being_resumed(tmp_path):
     assert restored.settings == damped
     restored.run(**options, verbose=3, stdout=log)
     assert "restored" in log.getvalue()
+
+
+def test_a_file_opens_with_a_constant_that_is_gone_and_without_an_option_that_is_new(tmp_path):
+    mf, path = solved("water"), tmp_path / "a.chk"
+    run = mf.EKSPT2(settings=EKSSettings(damping=0.2)).run(nstates=1, chkfile=path)
+    with h5py.File(path, "r+") as file:
+        options = json.loads(file["ekspt2/options"][()])
+        options["settings"]["hole_rotation"] = 0.05
+        del options["mix"]
+        file["ekspt2/options"][()] = json.dumps(options)
+    restored = mf.EKSPT2(mix=False).update_from_chk(path)
+    assert restored.settings == run.settings and restored.mix and restored.e == run.e
