@@ -22,6 +22,7 @@ from pyscf_edft.decpt2 import DECPT2
 from pyscf_edft.engine.first_order import correlation_coupling
 from pyscf_edft.engine.multiplets import Multiplet
 from pyscf_edft.engine.perturbation.sums import Neighbours
+from pyscf_edft.engine.quasi_degenerate.assignment import MIXED
 from pyscf_edft.engine.quasi_degenerate.excitations import Excitation, Request, excitations
 from pyscf_edft.engine.quasi_degenerate.model_space import (
     LIMITS,
@@ -223,7 +224,16 @@ class QDDEC(DECPT2):
             composition=tuple(each.composition(0) for each in solved),
             ground_composition=solved[0].composition(1),
             line_strengths=strengths,
+            cautions=tuple(" ".join(self._cautions(each)) for each in solved),
         )
+
+    def _cautions(self, solved: Excitation) -> Iterator[str]:
+        reference, composition = solved.reference, solved.composition(0)
+        weight = composition[reference.notation.label(reference, solved.states[0])]
+        if weight < MIXED:
+            yield f"Its label has only {weight:.0%} of it, so tables may name it otherwise."
+        if solved.unmatched > self.threshold:
+            yield "Its space lacks strong configurations, so it can be 15 mH too low."
 
     def _warn_of_intruders(self, states: list[Multiplet], neighbours: list[Neighbours]) -> None:
         """The intruders of plain second order are what the model spaces take in."""

@@ -63,6 +63,15 @@ class Excitation:
     def is_complete(self) -> bool:
         return not any(each.model.is_cut_short for each in self.hamiltonians)
 
+    @property
+    def unmatched(self) -> float:
+        """The largest coefficient that the state's space could not afford, but its origin could."""
+        own = self.hamiltonians[0]
+        if any(_matches(own.model, each) for each in self.states[1:]):
+            return 0.0
+        outside = own.outside()
+        return max((outside.get(each, 0.0) for each in own.model.left_out), default=0.0)
+
     def above(self, matrix: Matrix) -> Array:
         """The state's energy above each origin."""
         return _gaps(self._roots_of(matrix))
@@ -113,6 +122,10 @@ def _shares_core(state: Multiplet, origin: Multiplet) -> bool:
     return sum(abs(n) for _, n in difference(state.configuration, origin.configuration)) <= 1
 
 
+def _matches(model: ModelSpace, origin: Multiplet) -> bool:
+    return all(_shares_core(each, origin) for each in model.main)
+
+
 def _gaps(roots: Sequence[Root]) -> Array:
     """The first root's energy above each of the others."""
     return roots[0].energy - np.array([each.energy for each in roots[1:]])
@@ -153,7 +166,7 @@ def excitations(
                 if give_up and own.is_cut_short:
                     continue
                 origin = 1 if pending[0].configuration == GROUND else -1  # that it is measured from
-                if all(_shares_core(each, spaces[origin].main[0]) for each in own.main):
+                if _matches(own, spaces[origin].main[0]):
                     spaces[origin] = spaces[origin].as_small_as(own)
             solved = iter(builder.grown(spaces, budget))
             for state in pending:
