@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pyscf_edft.core.arrays import Array
 from pyscf_edft.core.linear_algebra import svd
@@ -52,9 +53,9 @@ def _among_themselves(
     """The shares of the localised and of the natural orbitals, with the state in each."""
     in_ground = ground.frame.filling[abs(active).argmax(axis=0)]
     electrons, which = state.determinants.configurations
-    is_open, to_configuration = in_ground % 2 > 0, np.eye(len(electrons))[which]
+    is_open, weights = in_ground % 2 > 0, np.bincount(which, state.vector**2)
     changed = (electrons != in_ground) | is_open
-    shares = np.where(is_open, 1, state.vector**2 @ to_configuration @ changed)
+    shares = np.where(is_open, 1, weights @ changed)
     settings, ratio = ground.settings, ground.settings.occupation_ratio
     planes = [
         (t, u)
@@ -64,7 +65,7 @@ def _among_themselves(
         and max(shares[[t, u]]) > ratio * shares[~is_open].max(initial=0)
     ]
     # A sum of closed shells is coupled so that no rotation matters, and is best left as it is.
-    open_weight = state.vector**2 @ to_configuration @ np.any(electrons == 1, 1)
+    open_weight = weights @ np.any(electrons == 1, 1)
     unpaired = _fade_in(open_weight, settings.open_shell_weight)
     if not (planes and unpaired):
         yield 1.0, active, state
@@ -87,7 +88,7 @@ def _merit(ground: GroundState, active: Array, state: ActiveState, in_ground: Ar
     """The merit of rotations among the active orbitals."""
     settings, populations, eri = ground.settings, ground.populations(active), ground.among(active)
     (electrons, which), size = state.determinants.configurations, len(in_ground)
-    to_configuration = np.eye(len(electrons))[which]
+    to_configuration = csr_array((np.ones(len(which)), (np.arange(len(which)), which)))
     changed = (electrons != in_ground) | (in_ground % 2 > 0)
     field = (np.einsum("pqkk->pqk", eri) - np.einsum("pkkq->pqk", eri) / 2) @ in_ground
     whole = state.vector @ matrix_of(state.determinants, 0 * field, eri, in_ground) @ state.vector
