@@ -72,6 +72,7 @@ def test_moving_one_atom_of_benzene_a_little_moves_its_states_a_little():
         1,
         3,
     }
+    assert rough.converged
     expected = np.repeat(ideal.e, ideal.degeneracy // ideal.multiplicity)
     assert rough.e * HARTREE2EV == pytest.approx(expected * HARTREE2EV, abs=0.02)
 

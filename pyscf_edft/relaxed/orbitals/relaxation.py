@@ -20,7 +20,7 @@ from pyscf_edft.relaxed.orbitals.optimiser import (
 )
 
 _MOST_HELD = 4  # directions of escape that are closed, one after the other
-_LEAST_ESCAPE = 0.2  # an amplitude
+_UNMOVED = 1e-6  # an amplitude that is only noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,4 +160,4 @@ def _escape(ground: GroundState, start: Array, active: Array) -> tuple[int, Arra
     moves = is_alike * (active - start @ (start.T @ active))
     sizes = np.linalg.norm(moves, axis=0)
     worst = int(sizes.argmax())
-    return (worst, moves[:, worst] / sizes[worst]) if sizes[worst] > _LEAST_ESCAPE else None
+    return (worst, moves[:, worst] / sizes[worst]) if sizes[worst] > _UNMOVED else None
