@@ -109,6 +109,12 @@ class Determinants:
         distinct, which = np.unique(self.occupied.sum(axis=1), axis=0, return_inverse=True)
         return distinct, which.ravel()
 
+    @cached_property
+    def by_spin(self) -> list[tuple[Strings, Indices]]:
+        """For each spin, its distinct occupations, and which of them each determinant has."""
+        found = (np.unique(self.occupied[:, s], axis=0, return_inverse=True) for s in range(2))
+        return [(Strings(occupied), which.ravel()) for occupied, which in found]
+
     def strings(self, spin: int, closed: int = 0) -> tuple[Indices, Indices]:
         """The distinct lists of one spin's occupied orbitals, and which each determinant has.
 
@@ -165,9 +171,9 @@ class Determinants:
     def transformed(self, rotations: Array) -> Array:
         """What rotations[n] of the orbitals do to this set, which must share one M_S."""
         factors, is_reached = [], np.ones((len(self), len(self)), bool)
-        for spin in range(2):
-            first, which = bits.distinct(bits.pack(self.occupied[:, spin]))
-            factors.append((minors := Strings(self.occupied[first, spin]).minors(rotations), which))
+        for strings, which in self.by_spin:
+            minors = strings.minors(rotations)
+            factors.append((minors, which))
             is_reached &= (abs(minors).max(axis=0) > 0)[which][:, which]
         # Symmetry turns orbitals only within their shells, so most elements vanish.
         new, old = np.nonzero(is_reached)

@@ -23,7 +23,6 @@ from pyscf_edft.engine.determinants import Determinants, fillings
 from pyscf_edft.engine.perturbation.amplitudes import States
 from pyscf_edft.engine.perturbation.second_order import joined
 from pyscf_edft.engine.state_densities import two_particle
-from pyscf_edft.engine.strings import Strings
 from pyscf_edft.relaxed.energy.functionals import Functional
 
 _NEGLIGIBLE = 1e-10  # a weight that is zero but for rounding
@@ -58,21 +57,13 @@ class ActiveState:
 
     def rotated(self, turns: Array) -> Array:
         """Its vector in the orbitals that each of turns[x, old, new] leads to."""
-        (alpha, a), (beta, b) = self._strings
+        (alpha, a), (beta, b) = self.determinants.by_spin
         table = np.zeros((len(alpha.occupied), len(beta.occupied)))
         table[a, b] = self.vector
         left = right = alpha.minors(turns)
         if not np.array_equal(alpha.occupied, beta.occupied):
             right = beta.minors(turns)
         return (left.swapaxes(1, 2) @ table @ right)[:, a, b]
-
-    @cached_property
-    def _strings(self) -> list[tuple[Strings, Indices]]:
-        found = (
-            np.unique(self.determinants.occupied[:, s], axis=0, return_inverse=True)
-            for s in range(2)
-        )
-        return [(Strings(occupied), which.ravel()) for occupied, which in found]
 
     def split(self) -> tuple[Array, list[ActiveState]]:
         """The coefficient and the state of each of its `configurations`."""
